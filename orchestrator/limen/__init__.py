@@ -1,0 +1,1 @@
+"""Structural reliability from the finite-element deck you already have."""

@@ -1,0 +1,1 @@
+"""Reliability methods. They ask for points and are told results; they do no I/O."""

@@ -1,0 +1,47 @@
+"""What a method has found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from limen.probability.types import Array
+
+Status = Literal["complete", "precision_reached", "budget_spent", "no_failures", "not_converged", "unfinished"]
+
+
+class Checkpoint(NamedTuple):
+    """The estimate as it stood after `calls` runs."""
+
+    calls: int
+    beta: float
+    lower: float | None = None
+    upper: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """A method's answer. Everything but `arrays` becomes a key of the JSON result, where inf and NaN become null."""
+
+    status: Status
+    beta: float | None = None
+    """None when the method has no number that it can stand behind; a warning then says why."""
+    pf: float | None = None
+    beta_interval: tuple[float, float] | None = None
+    """95%. An open end is infinite."""
+    warnings: tuple[str, ...] = ()
+    """Whole sentences that say what is doubtful and what to do about it."""
+    control: str | None = None
+    estimates: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """Other estimates of the same pf, by name: each has `beta`, or None there and a `reason`."""
+    design_point: Mapping[str, float] = field(default_factory=dict)
+    """The most likely failing values, by variable, in the variables' own units."""
+    importance: Mapping[str, float] = field(default_factory=dict)
+    """Each variable's share; the shares add up to 1."""
+    components: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """For a system, each limit state's own `beta` and `pf`."""
+    history: tuple[Checkpoint, ...] = ()
+    """At most about a hundred."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Small JSON values that only this method has."""
+    arrays: Mapping[str, Array] = field(default_factory=dict)
+    """Numeric samples, stored with the campaign for plots, exports and what-ifs."""

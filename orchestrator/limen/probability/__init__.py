@@ -1,0 +1,1 @@
+"""Marginals, correlation, samplers and tail fits: numbers only."""

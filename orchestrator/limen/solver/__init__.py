@@ -1,0 +1,1 @@
+"""One solver run: the adapter protocol, deck rendering and the supervised process."""

@@ -1,0 +1,18 @@
+"""What is kept of one solver run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from limen.solver.adapter import Outcome
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    outcome: Outcome
+    responses: Mapping[str, float | list[float]] = field(default_factory=dict)
+    """All of them, and finite, when the outcome is `ok`; otherwise empty."""
+    message: str = ""
+    """Why the run failed, in the solver's words, with the end of its log. A few kilobytes at most."""
+    warnings: tuple[str, ...] = ()
+    seconds: float = 0.0
+    """Wall time inside the solver."""

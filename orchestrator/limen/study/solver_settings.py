@@ -1,0 +1,71 @@
+"""The `[solver]` and `[responses]` tables."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from limen.tables import AnyCase, Duration, Table
+
+Reduction = Annotated[Literal["max", "min", "absmax", "sum", "mean", "all"], AnyCase]
+Words = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+"""A list of strings; a lone string is a list of one."""
+
+
+class SolverSettings(Table):
+    """The keys that every solver has. The others belong to its adapter, which checks them."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: Annotated[str, AnyCase]
+    """opensees, calculix, abaqus, lsdyna, command, python, or an adapter that you installed."""
+    template: str | None = None
+    """The Jinja2 deck. `truss.inp.j2` is rendered to `truss.inp`, and the job is named `truss`."""
+    files: Words = ()
+    """Files and folders placed beside the deck; those ending in `.j2` are rendered too."""
+    mesh: str | None = None
+    """A mesh in any format that meshio reads, available to the deck as `mesh`."""
+    command: Words | None = None
+    """The launcher and its own arguments. The adapter appends the job's."""
+    timeout: Duration | None = None
+    """A run that takes longer is killed, with every process that it started."""
+    nonconvergence: Annotated[Literal["unknown", "failure"], AnyCase] = "unknown"
+    """Whether a run that does not converge means collapse."""
+    keep: Annotated[Literal["failed", "all"], AnyCase] = "failed"
+    """Which runs keep their folder."""
+    retries: int = Field(default=1, ge=0, le=20)
+    """How often a run that crashed or timed out is tried again."""
+
+
+class Response(Table):
+    """One number, or one list of numbers, read from each run."""
+
+    field: str | None = None
+    """The quantity, such as U2, RF1 or S11, in any letter case."""
+    node: int | None = None
+    element: int | None = None
+    point: int | None = None
+    """The element's integration point."""
+    section: int | None = None
+    """The section point of a shell or beam."""
+    set: str | None = None
+    """A node or element set of the deck."""
+    instance: str | None = None
+    """ABAQUS: the part instance that the node, element or set belongs to."""
+    id: int | None = None
+    """LS-DYNA: the part or contact."""
+    over: Reduction | None = None
+    """Reduces the values of several nodes, elements or points to one; "all" keeps the list."""
+    step: int | str | None = None
+    """Only this analysis step."""
+    time: Annotated[Literal["last", "max", "min", "absmax", "all"], AnyCase] | float = "last"
+    """The last state, the state at this time, an extreme over all states, or the whole history."""
+    variable: str | None = None
+    """OpenSeesPy: a global of the script."""
+    file: str | None = None
+    """The result file to read."""
+    key: str | None = None
+    """JSON file, or a Python function's result: the key, with dots for nesting."""
+    column: str | int | None = None
+    """CSV file: the column's heading, or its number counted from 1."""
+    pattern: str | None = None
+    """Text file: a regular expression whose first group is the number."""

@@ -20,7 +20,7 @@ def _seconds(value: object) -> object:
         return sum(int(part or 0) * unit for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
     if re.fullmatch(f"(?:{_DURATION_PART})+", text):
         return sum(float(number) * _SECONDS[unit[0]] for number, unit in re.findall(_DURATION_PART, text))
-    raise ValueError(f"'{text}' is not a duration. Write it like \"90s\", \"30m\", \"1h30m\", \"2d\" or \"12:00:00\".")
+    raise ValueError(f'\'{text}\' is not a duration. Write it like "90s", "30m", "1h30m", "2d" or "12:00:00".')
 
 
 def _folded(value: object) -> object:
@@ -50,15 +50,21 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, data: Any) -> Any:
-        if isinstance(data, Mapping):
-            for key, value in data.items():
-                field = cls.model_fields.get(key)
-                if field is None and cls.model_config.get("extra") == "forbid":
-                    raise _KeyProblem(key, f"unknown key. {suggest(key, cls.model_fields)}")
-                # Pydantic would read `std = true` as 1.
-                if field is not None and isinstance(value, bool) and "bool" not in str(field.annotation):
-                    raise _KeyProblem(key, "true or false is not a value for this key. Write a number or text.")
-        return data
+        if not isinstance(data, Mapping):
+            return data
+        checked = {}
+        for written, value in data.items():
+            key = str(written).lower() if str(written).lower() in cls.model_fields else str(written)
+            field = cls.model_fields.get(key)
+            if key in checked:
+                raise _KeyProblem(written, "is given twice, in different letter case. Remove one.")
+            if field is None and cls.model_config.get("extra") == "forbid":
+                raise _KeyProblem(key, f"unknown key. {suggest(key, cls.model_fields)}")
+            # Pydantic would read `std = true` as 1.
+            if field is not None and isinstance(value, bool) and "bool" not in str(field.annotation):
+                raise _KeyProblem(key, "true or false is not a value for this key. Write a number or text.")
+            checked[key] = value
+        return checked
 
 
 T = TypeVar("T", bound=BaseModel)

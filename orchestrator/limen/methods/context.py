@@ -12,7 +12,7 @@ stored plans answer `context.decide`. No event loop is involved; see `limen.meth
 import math
 import zlib
 from collections import deque
-from collections.abc import Awaitable, Callable, Coroutine, Generator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
@@ -38,8 +38,8 @@ class Problem:
     """The index of the study's control variable, if it names one."""
     direct: bool = False
     """g is a resistance minus the control variable, so one run gives the resistance: g + Q."""
-    cut_sets: tuple[tuple[str, ...], ...] = ()
-    """The system fails when every limit state of some set does. Empty for a single limit state."""
+    cut_sets: Callable[[Collection[str]], tuple[tuple[str, ...], ...]] = lambda components: ()
+    """From the names in `Values.components`: the sets of limit states that fail the system when they all fail."""
     digits: int = 15
     """Significant digits in the solver's printed responses, where known."""
     parameters: Parameters = field(default_factory=dict)
@@ -86,7 +86,12 @@ class Context:
     """A method's problem, settings, budget and random numbers."""
 
     def __init__(
-        self, world: World, problem: Problem, settings: AnalysisSettings, name: str = "", parent: "Context | None" = None
+        self,
+        world: World,
+        problem: Problem,
+        settings: AnalysisSettings,
+        name: str = "",
+        parent: "Context | None" = None,
     ) -> None:
         self.problem = problem
         self.settings = settings

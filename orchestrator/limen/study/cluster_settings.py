@@ -1,0 +1,84 @@
+"""The `[cluster]` table."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from limen.study.solver_settings import Words
+from limen.tables import AnyCase, Duration, Table
+
+
+def _word(value: str) -> str:
+    if not re.fullmatch(r"[\w@][\w.,:@+=/-]*", value, re.ASCII):
+        raise ValueError(f"{value[:60]!r} cannot go into a job script. Use letters, digits and . , : @ + = / - _ only.")
+    return value
+
+
+def _memory(value: str) -> str:
+    if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)? ?[MGT]i?B?", value, re.IGNORECASE) or not re.search("[1-9]", value):
+        raise ValueError(f'{value[:60]!r} is not an amount of memory. Write it like "8GB" or "500MB".')
+    return value
+
+
+def _one_line(values: tuple[str, ...]) -> tuple[str, ...]:
+    if any(re.search(r"[\r\n\0]", value) for value in values):
+        raise ValueError("an entry holds a line break. Make each line an entry of its own.")
+    return values
+
+
+Word = Annotated[str, AfterValidator(_word)]
+Memory = Annotated[str, AfterValidator(_memory)]
+
+
+class ClusterSettings(Table):
+    """Where the solver runs. Nothing here changes the answer."""
+
+    kind: Annotated[Literal["local", "slurm", "pbs", "sge", "lsf", "external"], AnyCase] = "local"
+    """This machine, a batch system, or a Dask scheduler that is already running."""
+    profile: str | None = None
+    """A file of these same keys, shared between studies. The study's own keys win."""
+    workers: int | None = Field(default=None, ge=1, le=10_000)
+    """Solver runs at once. Left out: as many as this machine's cores allow, or 4 on a batch system."""
+    cores: int = Field(default=1, ge=1, le=10_000)
+    """For each run."""
+    memory: Memory = "2GB"
+    """For each worker job."""
+    walltime: Duration = 3600.0
+    """Of each worker job."""
+    queue: Word | None = None
+    """The queue or partition."""
+    account: Word | None = None
+    """The account or project that is charged."""
+    setup: Words = ()
+    """Shell lines that each job runs first, such as `module load abaqus`."""
+    directives: Annotated[Words, AfterValidator(_one_line)] = ()
+    """Further options for the batch system, such as `--constraint=ib`."""
+    interface: Word | None = None
+    """The network interface that the driver and its workers use, such as `ib0`."""
+    scratch: str | None = None
+    """A folder on each node for runs in progress. $NAME is replaced by the node's environment variable."""
+    python: str | None = None
+    """The Python that has Limen on the compute nodes, if not the driver's own."""
+    parallel_environment: Word = "smp"
+    """SGE: the parallel environment that gives a job several cores on one node."""
+    driver_walltime: Duration | None = None
+    """Of the driver's job under `limen submit`; `walltime` when left out."""
+    driver_memory: Memory = "2GB"
+    """Of the driver's job under `limen submit`."""
+    tokens: int | None = Field(default=None, ge=1)
+    """Licence tokens that the campaign may hold at once."""
+    tokens_per_run: int | None = Field(default=None, ge=1)
+    """Left out: the solver's own rule, which is 1 except for ABAQUS."""
+    licence_wait: Duration = 86_400.0
+    """Stop, ready to resume, when no run has had a licence for this long."""
+    address: str | None = None
+    """external: the scheduler's address, such as `tls://head:8786`."""
+    tls_ca: str | None = None
+    """external: the certificate authority's file."""
+    tls_cert: str | None = None
+    """external: the client's certificate file."""
+    tls_key: str | None = None
+    """external: the client's key file."""
+    dashboard: int | None = Field(default=None, ge=0, le=65_535)
+    """Serve Dask's dashboard on this port of the driver's loopback address."""

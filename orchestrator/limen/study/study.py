@@ -1,0 +1,176 @@
+"""A study that has been checked and is ready to run."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from limen.errors import StudyError, suggest
+from limen.methods.context import Parameters, Problem
+from limen.methods.registry import check_method
+from limen.methods.settings import AnalysisSettings
+from limen.probability.space import Space
+from limen.probability.types import Array
+from limen.study.cluster_settings import ClusterSettings
+from limen.study.correlation import correlation_matrix
+from limen.study.formula import KEYWORDS
+from limen.study.limit_state import Margins
+from limen.study.schema import StudyFile
+from limen.study.toml_file import read_toml
+from limen.study.variables import expand, layout, numeric_constants
+from limen.tables import parse_table
+
+
+class Study:
+    """A reliability study: `Study.load(path)`, or `Study(tables)` with a study file's tables as a dict.
+
+    Paths in `tables` are relative to `folder`. Any mistake raises `StudyError`. Only these two ways of
+    making a study are public; its attributes are not.
+    """
+
+    def __init__(self, tables: Mapping[str, Any], *, folder: str | os.PathLike[str] = ".") -> None:
+        self.path: Path | None = None
+        self.folder = Path(folder).absolute()
+        self.tables = parse_table(StudyFile, tables)
+        self.cluster = _with_profile(self.tables.cluster, self.folder)
+        _check_names(self.tables)
+        check_method(self.tables.analysis.method)
+        self.columns = layout(self.tables.variables)
+        self._constants = numeric_constants(self.tables.constants)
+        names, marginals = expand(self.tables.variables, self._constants)
+        self.space = Space(names, marginals, self._correlation(names))
+        self.control = self._control_index()
+        known = dict.fromkeys([*self.columns, *self._constants, *self.tables.responses])
+        self.margins = Margins(self.tables.limit_state, known, self.tables.analysis.control)
+        if self.tables.solver is None:
+            self.evaluate(self.medians[None], {})
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Study":
+        """Read a study file, or the `study.toml` of a folder."""
+        file = Path(path)
+        if os.path.isdir(file):  # noqa: PTH112 - Path.is_dir raises for a name that is too long
+            file /= "study.toml"
+        with _blaming(file):
+            study = cls(read_toml(file), folder=file.parent)
+        study.path = file
+        return study
+
+    def __repr__(self) -> str:
+        return f"<Study {self.title!r}, {self.space.dimension} variables>"
+
+    @property
+    def title(self) -> str:
+        return self.tables.title or (self.path.stem if self.path else "Study")
+
+    @property
+    def medians(self) -> Array:
+        return self.space.to_physical(np.zeros(self.space.dimension))
+
+    def blamed(self) -> Any:
+        """A context manager that adds this study's file to a `StudyError` that names none."""
+        return _blaming(self.path)
+
+    def settings(self, **overrides: Any) -> AnalysisSettings:
+        """The `[analysis]` table, with those `overrides` that are not None."""
+        changed = {key: value for key, value in overrides.items() if value is not None}
+        settings = parse_table(AnalysisSettings, self.tables.analysis.model_dump(exclude_unset=True) | changed)
+        check_method(settings.method)
+        return settings
+
+    def problem(self, parameters: Parameters, digits: int = 15) -> Problem:
+        """What a method is told about this study, which was varied by `parameters`."""
+        return Problem(
+            space=self.space,
+            control=self.control,
+            direct=self.tables.limit_state.resistance is not None,
+            cut_sets=self.margins.cut_sets,
+            digits=digits,
+            parameters=parameters,
+        )
+
+    def varied(self, parameters: Parameters) -> "Study":
+        """This study with other constants (`"limit"`) or distribution parameters (`"P.mean"`)."""
+        if not parameters:
+            return self
+        tables = self.tables.model_dump(exclude_unset=True)
+        for name, value in parameters.items():
+            variable, dot, key = name.partition(".")
+            if dot and variable in self.columns:
+                tables["variables"][variable].pop({"std": "cov", "cov": "std"}.get(key), None)
+                tables["variables"][variable][key] = value
+            elif name in self.tables.constants:
+                whole = isinstance(self.tables.constants[name], int) and float(value).is_integer()
+                tables["constants"][name] = int(value) if whole else float(value)
+            else:
+                known = [*self._constants, *(f"{variable}.mean" for variable in self.columns)]
+                raise StudyError(f"'{name}' is neither a constant nor a variable's parameter. {suggest(name, known)}")
+        with self.blamed():
+            study = Study(tables, folder=self.folder)
+        study.path = self.path
+        return study
+
+    def inputs(self, x: Array) -> dict[str, Any]:
+        """One point's variables, with the constants, as a deck sees them."""
+        values = x.tolist()
+        inputs = dict(self.tables.constants)
+        for name, span in self.columns.items():
+            inputs[name] = values[span] if self.tables.variables[name].size else values[span.start]
+        return inputs
+
+    def evaluate(self, x: Array, responses: Mapping[str, Array]) -> tuple[Array, dict[str, Array]]:
+        """g, and a system's component margins, at the rows of `x`. Each response has one row a point."""
+        values = {name: x[:, self.columns[name]] for name in self.margins.names if name in self.columns}
+        with self.blamed():
+            return self.margins.evaluate({**self._constants, **values, **responses}, len(x))
+
+    def _correlation(self, names: list[str]) -> Array | None:
+        return correlation_matrix(self.tables.correlation, names, self.columns, self.folder)
+
+    def _control_index(self) -> int | None:
+        control, names = self.tables.analysis.control, self.space.names
+        if control is None or control in names:
+            return None if control is None else names.index(control)
+        cure = f"Name one component, such as '{control}[0]'." if control in self.columns else suggest(control, names)
+        raise StudyError(f"'{control}' is not a single random variable. {cure}", key="analysis.control")
+
+
+@contextmanager
+def _blaming(file: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except StudyError as error:
+        if error.file is None and file is not None:
+            error.file = str(file)
+        raise
+
+
+def _with_profile(own: ClusterSettings, folder: Path) -> ClusterSettings:
+    if own.profile is None:
+        return own
+    path = folder / os.path.expanduser(own.profile)  # noqa: PTH111 - Path.expanduser raises for an unknown user
+    with _blaming(path):
+        tables = read_toml(path)
+        site = parse_table(ClusterSettings, tables["cluster"] if tables.keys() == {"cluster"} else tables)
+    files = {key: str(path.parent / file) for key in ("tls_ca", "tls_cert", "tls_key") if (file := getattr(site, key))}
+    return site.model_copy(update=files | own.model_dump(exclude_unset=True))
+
+
+def _check_names(tables: StudyFile) -> None:
+    seen: dict[str, str] = {}
+    for table in ("variables", "constants", "responses"):
+        for name in getattr(tables, table):
+            if not name.isidentifier() or name in KEYWORDS:
+                raise StudyError(
+                    "is not a usable name. Use letters, digits and _, starting with a letter.", key=f"{table}.{name}"
+                )
+            if name in seen:
+                raise StudyError(f"is also in [{seen[name]}]. Rename one of them.", key=f"{table}.{name}")
+            seen[name] = table
+    if tables.responses and tables.solver is None:
+        raise StudyError("there is no solver to read them from. Add a [solver] table.", key="responses")
+    if tables.solver is not None and not tables.responses:
+        raise StudyError("is missing, so nothing would be read from the solver. Add a response.", key="responses")

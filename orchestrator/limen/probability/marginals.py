@@ -45,7 +45,7 @@ class Marginal:
         if self._closed_form:
             return np.asarray(self._loc + self._scale * self._closed_form(z, *self._shapes))
         below = self._below[0] + self.mass * ndtr(z)
-        above = self._above[1] + self.mass * ndtr(-z)
+        above = self._above[1] + self.mass * ndtr(np.negative(z))
         x = np.empty_like(z)
         left = below <= above
         with np.errstate(all="ignore"):

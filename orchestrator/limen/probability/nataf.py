@@ -87,7 +87,7 @@ def _require_positive_definite(names: Sequence[str], gaussian: Array) -> None:
         np.linalg.cholesky(gaussian - 1e-10 * np.eye(len(names)))
     except np.linalg.LinAlgError:
         weights = np.abs(np.linalg.eigh(gaussian)[1][:, 0])
-        culprits = [names[index] for index in np.flatnonzero(weights > 0.1 * weights.max())]
+        culprits = [names[index] for index in np.flatnonzero(weights > 0.1 * weights.max()).tolist()]
         raise StudyError(
             f"the correlations among {', '.join(culprits[:8])}{' ...' if len(culprits) > 8 else ''} contradict each "
             "other (their matrix is not positive definite). Weaken them, or state the pairs that are left out.",

@@ -62,7 +62,7 @@ def expand(variables: Mapping[str, Variable], constants: Mapping[str, Array]) ->
     return names, marginals
 
 
-def _values(written: object, size: int, constants: Mapping[str, Array], key: str) -> list[float]:
+def _values(written: Any, size: int, constants: Mapping[str, Array], key: str) -> list[float]:
     values: list[float] = []
     for item in written if isinstance(written, list) else [written]:
         if isinstance(item, str):

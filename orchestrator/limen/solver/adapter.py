@@ -1,12 +1,15 @@
 """The adapter protocol: what Limen needs to know about one solver."""
 
+import shutil
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+from limen.errors import LimenError, StudyError
 from limen.study.solver_settings import Response, SolverSettings
 from limen.tables import Table, parse_table
 
@@ -28,6 +31,10 @@ class ResponseError(Exception):
     """A response is not in the results, or cannot be trusted. The message says which file and why."""
 
 
+class Aborted(LimenError):
+    """The run was stopped from outside. It has no outcome, and must not be recorded."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Job:
     """One attempt at one run, in a folder of its own that already holds the rendered deck."""
@@ -38,6 +45,10 @@ class Job:
     inputs: Inputs
     cores: int = 1
     timeout: float | None = None
+    command: tuple[str, ...] = ()
+    """The launcher with its placeholders filled in, for an adapter that sets `templated_command`."""
+    abort: threading.Event = field(default_factory=threading.Event, compare=False, repr=False)
+    """Set from another thread to end the run."""
 
     @property
     def log(self) -> Path:
@@ -52,6 +63,8 @@ class Exit:
     status: int | None
     """Negative for a signal; None when it is not known."""
     timed_out: bool = False
+    stopped: bool = False
+    """The adapter's `watch` ended the run."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +91,17 @@ class Adapter(ABC):
     default_command: ClassVar[tuple[str, ...]] = ()
     install_hint: ClassVar[str] = ""
     """How to get the solver, for when the launcher is not found."""
+    neutral_options: ClassVar[tuple[str, ...]] = ()
+    """The `Options` that cannot change a response, and so may be edited during a campaign."""
+    needs_template: ClassVar[bool] = True
+    templated_command: ClassVar[bool] = False
+    """Whether `command` is part of the model: it may hold placeholders, and changing it changes the results."""
+    sees_all_inputs: ClassVar[bool] = False
+    """Whether inputs reach the solver by another way than the templates."""
+    text_suffixes: ClassVar[tuple[str, ...]] = (
+        *(".inp", ".inc", ".incl", ".msh", ".nam", ".k", ".key", ".dyn", ".tcl", ".txt", ".dat", ".csv"),
+    )
+    """Side files that the solver reads as plain text, and so cannot read with a byte-order mark or as UTF-16."""
 
     def __init__(self, settings: SolverSettings, responses: Mapping[str, Response]) -> None:
         """Raises `StudyError` for a key or a response that this solver cannot serve."""
@@ -98,6 +122,23 @@ class Adapter(ABC):
     def format_number(self, value: float) -> str:
         """What a plain `{{ x }}` prints for a float."""
         return repr(value)
+
+    def format_list(self, items: Sequence[str]) -> str:
+        """What a plain `{{ vector }}` prints, given its formatted items."""
+        return ", ".join(items)
+
+    def own_files(self, folder: Path) -> Mapping[str, Path]:
+        """Files that the options name, relative to the study's `folder`, by their name in a run's folder."""
+        return {}
+
+    def check_installed(self) -> None:
+        """Raise `StudyError` if the solver is not on this machine."""
+        if self.launcher and shutil.which(self.launcher[0]) is None:
+            problem = (
+                "cannot be executed (chmod +x cures that)" if Path(self.launcher[0]).is_file() else "was not found"
+            )
+            cure = self.install_hint or "Install it, or give its full path in `command`."
+            raise StudyError(f"'{self.launcher[0]}' {problem}. {cure}", key="solver.command")
 
     def filters(self) -> Mapping[str, Callable[..., Any]]:
         """Deck filters of this solver's own."""

@@ -1,0 +1,218 @@
+"""Everything that goes into a run's folder: the templates, what they include, and the side files."""
+
+import copy
+import os
+import posixpath
+import re
+import traceback
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from jinja2 import meta, nodes
+
+from limen.data import data_folder
+from limen.errors import StudyError, suggest
+from limen.solver import files
+from limen.solver.adapter import Adapter, Inputs
+from limen.solver.files import File
+from limen.solver.logs import printable
+from limen.solver.templates import FRAME, deck_bytes, make_environment, source_text
+
+_LIBRARY = "limen/"
+_JINJA_NAMES = {"loop", "caller", "varargs", "kwargs", "self", "super"}
+
+
+class Deck:
+    """Reads the study's folder until `seal`; from then on it needs only its own memory, and can be pickled."""
+
+    def __init__(self, folder: Path, adapter: Adapter) -> None:
+        self.folder = folder
+        self.sources: dict[str, File] = {}
+        """Every template, included ones too, by its path in the study's folder."""
+        self.rendered: dict[str, str] = {}
+        """The template of each rendered file, by the file's name in a run."""
+        self.copied: dict[str, File] = {}
+        self.words: dict[str, str] = {}
+        """Templates that are not files, by their key in the study."""
+        self.extras: dict[str, Any] = {}
+        """What the templates see beside the inputs."""
+        self.main: str | None = None
+        self._roots = [folder]
+        self._sealed = False
+        self.attach(adapter)
+        if (template := adapter.settings.template) is not None:
+            path = files.locate(folder, template)
+            if not os.path.lexists(path):
+                raise files.not_found(path, template, "solver.template")
+            self.main = _rendered_name(path.name)
+            self._roots.insert(0, path.parent)
+            self._add_template(path, self.main)
+        self._add_side_files(adapter)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_environment": None}
+
+    def attach(self, adapter: Adapter) -> None:
+        """Use this adapter's number format and filters. It is needed again after unpickling."""
+        self._environment = make_environment(adapter, self._source)
+
+    def _add_template(self, path: Path, name: str) -> None:
+        self.rendered[name] = files.relative_name(path, self.folder) or path.name
+        self.sources[self.rendered[name]] = files.load(path)
+
+    def _add_side_files(self, adapter: Adapter) -> None:
+        found = [each for written in adapter.settings.files for each in files.side_files(self.folder, written)]
+        origins = {self.main: self._roots[0] / Path(self.rendered[self.main]).name} if self.main else {}
+        # A file's own place comes first; its second name, beside the deck, is used only if it is free.
+        for rank, path, written in sorted((r, p, n) for p, names in found for r, n in enumerate(names)):
+            name = _rendered_name(written)
+            if name in origins:
+                if rank == 0 and os.path.normpath(origins[name]) != os.path.normpath(path):
+                    raise StudyError(
+                        f"'{origins[name]}' and '{path}' would both become '{name}' in a run. Rename or remove one.",
+                        key="solver.files",
+                    )
+                continue
+            origins[name] = path
+            if name != written:
+                self._add_template(path, name)
+                continue
+            file = files.load(path)
+            is_text = path.suffix.lower() in adapter.text_suffixes
+            self.copied[name] = file._replace(data=files.plain_if_text(file.data)) if is_text else file
+        for name, path in adapter.own_files(self.folder).items():
+            self.copied[name] = files.load(path)
+
+    def _source(self, name: str) -> str:
+        if name in self.words:
+            return self.words[name]
+        if name not in self.sources:
+            self.sources[name] = self._find(name)
+        return source_text(self.sources[name].data)
+
+    def _find(self, name: str) -> File:
+        if name in self.copied:
+            return self.copied[name]
+        relative = posixpath.normpath(name.replace("\\", "/"))
+        places = [root / relative for root in self._roots]
+        if relative.startswith(_LIBRARY):
+            places.insert(0, data_folder("templates") / relative.removeprefix(_LIBRARY))
+        elif not any(files.relative_name(place, root) for place in places for root in self._roots):
+            raise ValueError(f"'{name}' is outside the study's folder. List it in `files`, and include it by its name")
+        for place in places:
+            if not self._sealed and place.is_file():
+                return files.load(place)
+        raise jinja2.TemplateNotFound(name)
+
+    def seal(self, inputs: Inputs) -> set[str]:
+        """Load all that the templates include, and return the inputs that they name. Raises `StudyError`."""
+        trees: dict[str, nodes.Template] = {}
+        waiting, computed = [*self.rendered.values(), *self.words], False
+        with self._explained(inputs):
+            while waiting:
+                if (name := waiting.pop()) in trees:
+                    continue
+                try:
+                    self._environment.get_template(name)
+                except (jinja2.TemplateNotFound, ValueError):
+                    computed = True  # Rendering says where, unless the include is optional.
+                    continue
+                trees[name] = self._environment.parse(self._source(name))
+                included = list(meta.find_referenced_templates(trees[name]))
+                computed |= None in included
+                waiting += filter(None, included)
+        if computed:
+            list(self.render(inputs))
+        self._sealed = True
+        known = [*inputs, *self.extras, *self._environment.globals]
+        defined = _JINJA_NAMES.union(known, *map(_defined_names, trees.values()))
+        used = set()
+        for name, tree in trees.items():
+            for node in tree.find_all(nodes.Name):
+                if node.name not in defined and not computed and not name.startswith(_LIBRARY):
+                    raise self._error(_undefined(node.name, known), name, node.lineno)
+                used.add(node.name)
+        return set(inputs) if computed else used & set(inputs)
+
+    def render(self, inputs: Inputs) -> Iterator[tuple[str, File]]:
+        """The rendered files by name. Raises `StudyError` with the template's line."""
+        for name, template in self.rendered.items():
+            yield name, File(deck_bytes(self.fill(template, inputs)), self.sources[template].executable)
+
+    def fill(self, template: str, inputs: Inputs) -> str:
+        # A template may change a list, which must not reach the next run.
+        own = {
+            name: copy.deepcopy(value) if isinstance(value, list | dict) else value for name, value in inputs.items()
+        }
+        with self._explained(inputs):
+            return self._environment.get_template(template).render(self.extras | own)
+
+    def write(self, inputs: Inputs, folder: Path) -> None:
+        for name, file in (*self.copied.items(), *self.render(inputs)):
+            file.write(folder, name)
+
+    @contextmanager
+    def _explained(self, inputs: Inputs) -> Iterator[None]:
+        try:
+            yield
+        except jinja2.TemplateSyntaxError as error:
+            problem = str(error.message).rstrip(".") + "."
+            if unknown := re.match(r"No filter named '(\w+)'", problem):
+                cure = suggest(unknown[1], self._environment.filters)
+            else:
+                cure = "If the braces belong to the solver's own language, put them in {% raw %} ... {% endraw %}."
+            raise self._error(f"{problem} {cure}", error.name, error.lineno) from None
+        except Exception as error:  # A template is a user's program, and can raise anything.
+            if isinstance(error, StudyError) and (error.file or error.key):
+                raise
+            frames = [each for each in traceback.extract_tb(error.__traceback__) if each.filename.startswith(FRAME)]
+            frames = [each for each in frames if not each.filename.startswith(FRAME + _LIBRARY)] or frames
+            name, line = (frames[-1].filename.removeprefix(FRAME), frames[-1].lineno) if frames else (None, None)
+            raise self._error(_problem(error, [*inputs, *self.extras]), name, line) from None
+
+    def _error(self, problem: str, template: str | None, line: int | None) -> StudyError:
+        if template is None or template in self.words:
+            return StudyError(printable(problem), key=template or "solver.template")
+        places = [root / template for root in self._roots]
+        return StudyError(printable(problem), file=next(filter(os.path.exists, places), template), line=line)
+
+
+def _rendered_name(name: str) -> str:
+    return re.sub(r"(?i)(?<=[^/])\.(j2|jinja2?)$", "", name)
+
+
+def _defined_names(tree: nodes.Template) -> set[str]:
+    """The names that a template sets, or allows to be missing."""
+    names = {node.name for node in tree.find_all(nodes.Name) if node.ctx != "load"}
+    names |= {node.name for node in tree.find_all(nodes.Macro)} | {node.target for node in tree.find_all(nodes.Import)}
+    for imported in tree.find_all(nodes.FromImport):
+        names |= {name if isinstance(name, str) else name[1] for name in imported.names}
+    guards: list[nodes.Test | nodes.Filter] = [*tree.find_all(nodes.Test), *tree.find_all(nodes.Filter)]
+    for guard in guards:
+        if guard.name in ("defined", "undefined", "default", "d") and isinstance(guard.node, nodes.Name):
+            names.add(guard.node.name)
+    return names
+
+
+def _undefined(name: str, known: Collection[str]) -> str:
+    return f"'{name}' is not a variable or a constant of the study. {suggest(name, known)}"
+
+
+def _problem(error: Exception, known: Collection[str]) -> str:
+    if isinstance(error, jinja2.TemplateNotFound):
+        return (
+            f"the template '{error.name}' was not found. Put it beside the deck; "
+            "if its name is computed, list it in `files` too."
+        )
+    if isinstance(error, jinja2.UndefinedError):
+        if name := re.fullmatch(r"'(\w+)' is undefined", str(error)):
+            hint = "It is not visible here: import the macros `with context`."
+            return f"{error}. {hint}" if name[1] in known else _undefined(name[1], known)
+        if "has no element" in str(error):
+            return f"{error}. A vector's components are numbered from 0."
+    if isinstance(error, jinja2.exceptions.SecurityError):
+        return f"{str(error).rstrip('.')}. A deck may only compute with the study's values."
+    return f"{str(error).rstrip('.') or type(error).__name__}."

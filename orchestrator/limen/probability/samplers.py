@@ -1,5 +1,6 @@
 """Draws of independent standard normals: Monte Carlo, Latin hypercube, Sobol and Metropolis-Hastings."""
 
+import itertools
 import math
 import warnings
 
@@ -20,7 +21,7 @@ def draw(sampler: str, count: int, dimension: int, rng: np.random.Generator) -> 
     """`count` standard-normal points, shape (count, dimension).
 
     From the same `rng`, a longer draw begins with the shorter one. The exception is `lhs`, which is one
-    hypercube of exactly `count` strata: extend it by drawing another.
+    hypercube of exactly `count` strata; `nested-lhs` is the one that can be extended.
     """
     if count == 0 or dimension == 0:
         return np.empty((count, dimension))
@@ -35,6 +36,22 @@ def _latin_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Ar
     from scipy.stats import qmc
 
     return _normal(qmc.LatinHypercube(dimension, rng=rng).random(count))
+
+
+def _nested_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Array:
+    """The first 10, 20, 100, 200, 1000, 2000 ... points are each a Latin hypercube.
+
+    Each step splits the strata and fills, in random order, the ones that this leaves empty.
+    """
+    points = rng.random((dimension, 1))
+    factors = itertools.chain([10], itertools.cycle([2, 5]))
+    while points.shape[1] < count:
+        strata = points.shape[1] * next(factors)
+        empty = np.ones((dimension, strata), dtype=bool)
+        np.put_along_axis(empty, np.minimum(points * strata, strata - 1).astype(int), False, axis=1)
+        chosen = rng.permuted(np.nonzero(empty)[1].reshape(dimension, -1), axis=1)
+        points = np.hstack([points, (chosen + rng.random(chosen.shape)) / strata])
+    return _normal(points.T[:count])
 
 
 def _sobol(count: int, dimension: int, rng: np.random.Generator) -> Array:
@@ -82,4 +99,10 @@ def effective_size(values: Array) -> float:
     return float(len(values) / max(time, 1.0))
 
 
-_SAMPLERS = {"mcs": _monte_carlo, "lhs": _latin_hypercube, "sobol": _sobol, "mcmc": _metropolis}
+_SAMPLERS = {
+    "mcs": _monte_carlo,
+    "lhs": _latin_hypercube,
+    "nested-lhs": _nested_hypercube,
+    "sobol": _sobol,
+    "mcmc": _metropolis,
+}

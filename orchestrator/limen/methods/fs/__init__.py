@@ -1,0 +1,5 @@
+"""Failure Sampling: find the resistance of many samples along one variable, then integrate over that variable."""
+
+from limen.methods.fs.method import fs
+
+__all__ = ["fs"]

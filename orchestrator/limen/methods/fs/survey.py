@@ -1,0 +1,137 @@
+"""Plans each line's search from what the earlier ones found, and keeps the findings."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from limen.methods.context import Context, Plan
+from limen.methods.fs.lines import Lines
+from limen.methods.fs.predictor import Predictor
+from limen.methods.search.crossing import Crossing
+from limen.methods.search.line import Finding, Hint, LineSearch, no_root
+from limen.methods.search.scale import Scale
+from limen.probability.types import Array
+
+_SIDES = (1, -1)
+_PILOT = 8
+"""So many lines are searched from end to end before any is taken on trust."""
+_MOST_LEARNT = 1000
+
+
+@dataclass(slots=True)
+class Line:
+    base: Array
+    offset: float
+    plan: Plan
+    row: int
+    runs: dict[float, float] = field(default_factory=dict)
+    finding: Finding | None = None
+    both: bool = False
+    """Whether its last finished search was told to look on both sides."""
+    calls: int = 0
+    """The campaign's runs when it was finished."""
+
+
+class Survey:
+    """The lines that have been started, in the sampler's order."""
+
+    def __init__(self, context: Context, geometry: Lines) -> None:
+        self._context, self.geometry = context, geometry
+        settings = context.settings
+        self.direct = context.problem.direct
+        self._hybrid = settings.search == "hybrid"
+        self._name = f"lines/{geometry.control}/{geometry.sampler}/{settings.search}/{settings.tolerance:g}"
+        # With no other variable the one root is the whole answer, and a few more runs make it exact.
+        tolerance = settings.tolerance / (100 if geometry.space.dimension == 1 else 1)
+        self._scale = Scale(geometry.marginal, tolerance, geometry.rate)
+        self.lines: list[Line] = []
+        self.finished = 0
+        self._failing = 0.0
+        self._met = dict.fromkeys(_SIDES, 0)
+        self._roots: dict[int, list[tuple[Array, float, float]]] = {side: [] for side in _SIDES}
+        self._predictors: dict[int, tuple[int, Predictor]] = {}
+
+    @property
+    def two_sided(self) -> bool:
+        """Whether failure, or a stretch without answers, has been met on each side."""
+        return all(self._met.values())
+
+    def add(self) -> Line:
+        """The next line. Lines are planned in blocks whose sizes depend on nothing but their place."""
+        start = len(self.lines)
+        if self.lines and self.lines[-1].row + 1 < len(self.lines[-1].plan["bases"]):
+            plan, row = self.lines[-1].plan, self.lines[-1].row + 1
+        else:
+            stop = start + min(max(start // 8, _PILOT), 512)
+            plan, row = self._context.decide(f"{self._name}/{start}", lambda: self._plan(start, stop)), 0
+        self.lines.append(Line(plan["bases"][row], float(plan["offsets"][row]), plan, row))
+        return self.lines[-1]
+
+    def search(self, line: Line) -> Generator[float, float, None]:
+        """Yields positions and is sent g. Searching a finished line again looks on its other side."""
+        if self.direct:
+            median = -line.offset / self.geometry.rate
+            line.runs[median] = yield median
+            finding, both = Finding({1: self._direct_root(line, line.runs[median]), -1: no_root(-1)}), True
+        else:
+            both = bool(line.plan["both"][line.row]) or line.finding is not None
+            side, beta, pilot = line.plan["study"].tolist()
+            finding = yield from LineSearch(
+                scale=self._scale,
+                offset=line.offset,
+                hints={
+                    key: Hint(*hint) for key, hint in zip(_SIDES, line.plan["hints"][line.row].tolist(), strict=True)
+                },
+                side=int(side),
+                both=both,
+                beyond=bool(pilot),
+                beta=beta,
+                interpolate=self._hybrid,
+                runs=line.runs,
+            ).search()
+        if line.finding is None:
+            line.calls = self._context.calls
+            self._learn(line, finding)
+        line.finding, line.both = finding, both
+
+    def _direct_root(self, line: Line, g: float) -> Crossing:
+        """In the control variable's own units, unlike a search's root: it may lie outside the variable's range."""
+        resistance = g + self.geometry.marginal.median
+        if math.isnan(resistance):
+            return Crossing(-math.inf, math.nan, math.inf, False)
+        return Crossing(resistance, resistance, resistance)
+
+    def _learn(self, line: Line, finding: Finding) -> None:
+        self.finished += 1
+        for side, edge in finding.edges.items():
+            if self.direct or math.isnan(edge.at):
+                continue
+            self._failing += math.erfc(side * edge.at / math.sqrt(2)) / 2
+            if math.isfinite(edge.at):
+                self._met[side] += 1
+                if len(self._roots[side]) < _MOST_LEARNT:
+                    self._roots[side].append((line.base, edge.at, edge.slope))
+
+    def _plan(self, start: int, stop: int) -> Plan:
+        bases = self.geometry.bases(start, stop)
+        plan = {"bases": bases, "offsets": self.geometry.offsets(bases)}
+        if self.direct:
+            return plan
+        side = max(_SIDES, key=self._met.__getitem__) if any(self._met.values()) else 0
+        beta = -special.ndtri(min(self._failing / self.finished, 0.5)) if self.finished >= _PILOT else math.inf
+        # A second failure region shows first on the lines furthest out, so those are among the ones checked.
+        outlying = special.chdtrc(max(bases.shape[1] - 1, 1), (bases**2).sum(axis=1)) < 0.12
+        checked = outlying | (np.arange(start, stop) % 16 == 0) | (side == 0 or self.two_sided)
+        hints = np.stack([self._predictor(key).hints(bases) for key in _SIDES], axis=1)
+        return plan | {"both": checked, "hints": hints, "study": np.array([side, beta, start < _PILOT])}
+
+    def _predictor(self, side: int) -> Predictor:
+        """Fitted anew each time the known roots have grown by half. Bisection learns nothing."""
+        known = self._roots[side] if self._hybrid else []
+        if side not in self._predictors or len(known) > 1.5 * self._predictors[side][0]:
+            bases, roots, slopes = (np.array([root[part] for root in known]) for part in range(3))
+            self._predictors[side] = len(known), Predictor(bases, roots, slopes)
+        return self._predictors[side][1]

@@ -1,0 +1,150 @@
+"""Walks from a point to the next change between safe and failed, brackets it and closes the bracket."""
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from limen.methods.search.scale import ENOUGH
+
+_MOST_RUNS = 80
+_MOST_UNUSABLE = 10
+
+
+class Crossing(NamedTuple):
+    """The change lies between `near` and `far`, most likely `at`. All are infinite if there is none."""
+
+    near: float
+    at: float
+    far: float
+    resolved: bool = True
+    slope: float = math.nan
+    """The size of g's slope there; 0 if g's values say nothing but safe or failed."""
+
+    def mirrored(self, direction: int) -> "Crossing":
+        return self._replace(near=direction * self.near, at=direction * self.at, far=direction * self.far)
+
+
+@dataclass(kw_only=True)
+class Walk:
+    """One search in one direction. Its positions are multiplied by `direction`, so that it always goes up."""
+
+    runs: dict[float, float]
+    """g by position, shared with the line's other walks."""
+    direction: int
+    tolerance: Callable[[float], float]
+    step: float
+    """The first step, where g gives no hint."""
+    slope: float
+    """The slope to expect: NaN if unknown, 0 not to interpolate at all."""
+    reach: float
+    """Go at least this far before deciding that there is no change ..."""
+    limit: float
+    """... and as far as this while g is heading for one."""
+
+    def cross(self, origin: float) -> Generator[float, float, Crossing]:
+        """From `origin`, which has a usable run. Takes and gives the line's own positions."""
+        origin *= self.direction
+        failed = self.runs[self.direction * origin] < 0
+        widths: list[float] = []
+        while True:
+            same, other, unusable = self._survey(origin, failed)
+            near, far = same[-1][0], other[0][0] if other else math.inf
+            root, slope = self._estimate(same, other)
+            tolerance = self.tolerance(self.direction * near)
+            if other:
+                tolerance = min(tolerance, self.tolerance(self.direction * far))
+                at = root if near <= root <= far else (near + far) / 2
+                if max(at - near, far - at) <= tolerance or (unusable and far - near <= 2 * tolerance):
+                    return Crossing(near, at, far, True, slope).mirrored(self.direction)
+                widths.append(far - near)
+                stalled = len(widths) > 2 and widths[-1] > widths[-3] / 2
+                position = _inside(near, math.nan if stalled else root, far, tolerance)
+            else:
+                heading = near <= root < 5 * self.limit
+                if near >= (self.limit if heading else min(self.reach, self.limit)) or (unusable and near >= ENOUGH):
+                    return Crossing(math.inf, math.inf, math.inf).mirrored(self.direction)
+                position = self._outward(near - origin, near, root if heading else math.nan, tolerance)
+            if unusable:
+                position = self._avoid(position, near, unusable, far, tolerance)
+            if math.isnan(position) or self.direction * position in self.runs or len(self.runs) >= _MOST_RUNS:
+                at = root if other and near <= root <= far else near
+                return Crossing(near, at, far, False).mirrored(self.direction)
+            self.runs[self.direction * position] = yield self.direction * position
+
+    def _survey(
+        self, origin: float, failed: bool
+    ) -> tuple[list[tuple[float, float]], list[tuple[float, float]], list[float]]:
+        """The runs before the first change, those after it, and the unusable ones in between."""
+        same: list[tuple[float, float]] = []
+        other: list[tuple[float, float]] = []
+        unusable: list[float] = []
+        for position, g in sorted((self.direction * position, g) for position, g in self.runs.items()):
+            if math.isnan(g):
+                if position > origin and not other:
+                    unusable.append(position)
+            elif (g < 0) != failed:
+                if position > origin:
+                    other.append((position, g))
+                else:
+                    same.clear()
+            elif other:
+                break
+            else:
+                same.append((position, g))
+                unusable.clear()
+        return same, other, unusable
+
+    def _estimate(self, same: list[tuple[float, float]], other: list[tuple[float, float]]) -> tuple[float, float]:
+        """The root and the slope by the secant through the runs with the least g; NaN where there is none."""
+        nearby = [run for run in same[-2:] + other[:2] if math.isfinite(run[1])]
+        if self.slope == 0 or len({g for _, g in nearby}) < len(nearby):
+            return math.nan, 0.0
+        if not nearby:
+            return math.nan, math.nan
+        if len(nearby) == 1:
+            return (math.nan if other else nearby[0][0] + abs(nearby[0][1]) / self.slope), math.nan
+        root, slope = _secant(*sorted(nearby, key=lambda run: abs(run[1]))[:2])
+        if other and not same[-1][0] <= root <= other[0][0]:
+            root, slope = _secant(same[-1], other[0])
+        return root, slope
+
+    def _outward(self, travelled: float, near: float, root: float, tolerance: float) -> float:
+        if math.isnan(root):
+            return min(near + max(self.step, 2 * travelled, 1.9 * tolerance), self.reach, self.limit)
+        # A yielding structure reaches its limit long before its elastic slope says so: lengthen the steps by degrees.
+        longest = max(3.0, 3 * self.step, travelled)
+        beyond = tolerance / 2 if root - near < tolerance else 0.0
+        return min(max(root + beyond, near + travelled / 8), near + longest, self.limit)
+
+    def _avoid(self, wanted: float, near: float, unusable: list[float], far: float, tolerance: float) -> float:
+        """Back off from runs without an answer, then try beyond them. NaN when nothing is left to try."""
+        first, last = unusable[0], unusable[-1]
+        if len(unusable) >= _MOST_UNUSABLE:
+            return math.nan
+        if wanted < first - tolerance / 2:
+            return wanted
+        if first - near > tolerance:
+            alone = sum(math.isnan(g) for g in self.runs.values()) == 1
+            return first - tolerance / 2 if alone else (near + first) / 2
+        if far < math.inf:
+            if far - last <= tolerance:
+                return math.nan
+            return wanted if wanted > last + tolerance / 2 else last + min((far - last) / 2, last - near)
+        if last - near > 1 and len(unusable) > 2:
+            return math.nan
+        return min(max(wanted, last + 2 * max(last - near, tolerance / 2)), self.limit)
+
+
+def _secant(one: tuple[float, float], two: tuple[float, float]) -> tuple[float, float]:
+    slope = (two[1] - one[1]) / (two[0] - one[0])
+    return (one[0] - one[1] / slope, abs(slope)) if 0 < abs(slope) < math.inf else (math.nan, math.nan)
+
+
+def _inside(near: float, root: float, far: float, tolerance: float) -> float:
+    """At the root; or, when one end is close enough already, a little past it to bring in the other."""
+    if not near <= root <= far:
+        return (near + far) / 2
+    if root - near < tolerance:
+        return root + tolerance / 2
+    return root - tolerance / 2 if far - root < tolerance else root

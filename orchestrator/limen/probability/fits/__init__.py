@@ -1,0 +1,1 @@
+"""From a sample of resistances and a load to a probability of failure. Start at `assessment.assess`."""

@@ -58,6 +58,10 @@ class ClusterSettings(Table):
     """The network interface that the driver and its workers use, such as `ib0`."""
     scratch: str | None = None
     """A folder on each node for runs in progress. $NAME is replaced by the node's environment variable."""
+    job_folder: str = "~/.limen"
+    """A folder that the nodes can reach, for the keys and logs of worker jobs while they run."""
+    idle_timeout: Duration = 120.0
+    """A worker that has had nothing to do for this long is released."""
     python: str | None = None
     """The Python that has Limen on the compute nodes, if not the driver's own."""
     parallel_environment: Word = "smp"

@@ -1,0 +1,84 @@
+"""A method's estimate and the campaign's counts, as the JSON result."""
+
+import platform
+from dataclasses import fields
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from limen.campaign.folder import plain
+from limen.campaign.journal import StoredAnswer
+from limen.campaign.ledger import Tally
+from limen.methods.estimate import Estimate
+from limen.methods.settings import AnalysisSettings
+from limen.study.study import Study
+
+_MOST_SOLVER_WARNINGS = 3
+
+
+def build_answer(
+    study: Study, settings: AnalysisSettings, estimate: Estimate, tally: Tally, core_seconds: float = 0.0
+) -> StoredAnswer:
+    found = {each.name: getattr(estimate, each.name) for each in fields(estimate) if each.name != "arrays"}
+    answer = {
+        "title": study.title,
+        "method": settings.method,
+        "seed": settings.seed,
+        **found,
+        "warnings": [*estimate.warnings, *_run_warnings(study, tally)],
+        "history": [checkpoint._asdict() for checkpoint in estimate.history],
+        "calls": tally.calls,
+        "new_calls": tally.new_calls,
+        "outcomes": dict(sorted(tally.outcomes.items())),
+        "cpu_hours": core_seconds / 3600,
+        "target_beta": settings.target_beta,
+        "verdict": _verdict(estimate, settings.target_beta),
+    }
+    return StoredAnswer(plain(answer), _provenance(study, settings), dict(estimate.arrays))
+
+
+def _verdict(estimate: Estimate, target: float | None) -> str | None:
+    """By the whole interval, where the method has one."""
+    if target is None:
+        return None
+    if estimate.status != "unfinished" and (estimate.beta_interval or estimate.beta is not None):
+        lower, upper = estimate.beta_interval or (estimate.beta, estimate.beta)
+        if lower is not None and lower >= target:
+            return "met"
+        if upper is not None and upper < target:
+            return "not_met"
+    return "undecided"
+
+
+def _run_warnings(study: Study, tally: Tally) -> list[str]:
+    solver = study.tables.solver
+    usable = ("ok", "not_converged") if solver and solver.nonconvergence == "failure" else ("ok",)
+    failed = {outcome: count for outcome, count in sorted(tally.outcomes.items()) if outcome not in usable}
+    warnings = []
+    if failed:
+        causes = ", ".join(f"{count} {outcome}" for outcome, count in failed.items())
+        warnings.append(
+            f"{sum(failed.values())} of {tally.calls} solver runs gave no usable answer ({causes}). None was counted "
+            "as safe. The report quotes their logs; after a fix, `limen run --retry-failed` solves them again."
+        )
+    commonest = sorted(tally.solver_warnings.items(), key=lambda item: (-item[1], item[0]))
+    return warnings + [f"In {count} of {tally.calls} runs: {text}" for text, count in commonest[:_MOST_SOLVER_WARNINGS]]
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in ("limen", "numpy", "scipy")}}
+
+
+def _provenance(study: Study, settings: AnalysisSettings) -> dict[str, Any]:
+    """Enough to rebuild the study without any of its files."""
+    tables = study.tables.model_dump(exclude={"cluster"}, exclude_defaults=True)
+    tables |= {
+        "title": study.title,
+        "analysis": settings.model_dump(exclude_defaults=True) | {"method": settings.method},
+    }
+    correlation = study.space.correlation
+    linked = [] if correlation is None else np.flatnonzero(np.count_nonzero(correlation, axis=0) > 1).tolist()
+    return {"tables": tables, "correlated": [study.space.names[index] for index in linked], "versions": _versions()}

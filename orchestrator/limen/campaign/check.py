@@ -1,0 +1,137 @@
+"""One trial run at the medians, and the signs that a campaign would be wasted."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from limen.campaign.cluster.sizing import most_workers
+from limen.campaign.folder import plain
+from limen.campaign.ledger import solver_values
+from limen.campaign.order import load_model
+from limen.campaign.variations import Variations
+from limen.methods.registry import find_method
+from limen.solver.adapter import Outcome
+from limen.solver.model import Model
+from limen.solver.record import Record
+from limen.study.study import Study
+
+QUANTILES = (0.001, 0.05, 0.5, 0.95, 0.999)
+_LIKELY = 2e-5
+"""A campaign looks far enough into the tails to meet anything that is this probable."""
+
+
+def check_study(study: Study) -> dict[str, Any]:
+    """The JSON of `limen check`. A run that fails keeps its folder."""
+    model = load_model(study)
+    record, kept = (Record(outcome=Outcome.OK), None) if model is None else _trial(study, model)
+    g = float(solver_values(study, study.medians[None], [record]).g[0])
+    outcome, message = record.outcome, record.message
+    if outcome is Outcome.OK and np.isnan(g):
+        outcome = Outcome.MISSING_RESPONSE
+        message = (
+            "g has no value at the medians. Look in the limit state for a division by zero, the root or logarithm "
+            "of a negative number, or a history that never crosses zero."
+        )
+    checked = {
+        "title": study.title,
+        "outcome": outcome.value,
+        "responses": record.responses,
+        "g": g,
+        "message": message,
+        "folder": kept and str(kept),
+        "variables": _variables(study),
+        "warnings": [*_warnings(study, model, g), *record.warnings],
+        "cost": _cost(study, model, record) if outcome is Outcome.OK else None,
+    }
+    return dict(plain(checked))
+
+
+def _trial(study: Study, model: Model) -> tuple[Record, Path | None]:
+    folder, keep = Path(tempfile.mkdtemp(prefix="limen-check-")), False
+    try:
+        model.check_installed()
+        record = model.run(study.inputs(study.medians), folder, study.cluster.cores)
+        keep = record.outcome is not Outcome.OK or model.settings.keep == "all"
+        return record, folder if keep else None
+    finally:
+        model.close()
+        if not keep:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _variables(study: Study) -> dict[str, dict[str, Any]]:
+    rows = {}
+    for name, marginal in zip(study.space.names, study.space.marginals, strict=True):
+        written = study.tables.variables[name.partition("[")[0]]
+        quantiles = dict(zip(map(str, QUANTILES), marginal.from_normal(ndtri(QUANTILES)), strict=True))
+        rows[name] = {"dist": written.dist, "unit": written.unit, "mean": marginal.mean, "std": marginal.std}
+        rows[name]["quantiles"] = quantiles
+    return rows
+
+
+def _warnings(study: Study, model: Model | None, g: float) -> list[str]:
+    in_solver = model.used_names if model else frozenset()
+    solver_matters = bool(study.margins.names & study.tables.responses.keys())
+    warnings = []
+    if model and not solver_matters:
+        warnings.append("g uses none of the responses, so every solver run would be wasted.")
+    if unused := [name for name in study.columns if name not in study.margins.names and name not in in_solver]:
+        warnings.append(f"Nothing uses {_some(unused)}. Remove what is unused, or put it in the deck or in g.")
+    chances = {
+        name: chance
+        for name, span in study.columns.items()
+        for marginal in set(study.space.marginals[span])
+        if marginal.family == "norm" and marginal.mean > 0 and (chance := float(marginal.cdf(0.0))) > _LIKELY
+    }
+    warnings += [
+        f"{name} is normal, and is negative with probability {chance:.2g}. If that has no physical meaning, "
+        "make it lognormal, or truncate it with `lower`."
+        for name, chance in list(chances.items())[:10]
+    ]
+    if g < 0:
+        warnings.append(f"g is already negative at the medians ({g:.4g}). Failure is g < 0: check its sign and units.")
+    if study.control is not None:
+        control = study.space.names[study.control]
+        name = control.partition("[")[0]
+        reaches = name in study.margins.names or (solver_matters and name in in_solver)
+        if not (reaches if model else _moves_g(study, study.control)):
+            warnings.append(f"g ignores the control variable {control}. Name one that drives failure, or leave it out.")
+    return warnings
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
+
+
+def _moves_g(study: Study, control: int) -> bool:
+    """For a formula, which can be tried: along the control variable, from the medians and from some other points."""
+    others = 2 * np.random.default_rng(0).standard_normal((64, study.space.dimension))
+    x = study.space.to_physical(np.vstack([np.zeros(study.space.dimension), others]))
+    margins = []
+    for value in study.space.marginals[control].from_normal([-6.0, -1.0, 2.0, 6.0]):
+        x[:, control] = value
+        margins.append(study.evaluate(x, {})[0])
+    return not all(np.array_equal(margins[0], other, equal_nan=True) for other in margins[1:])
+
+
+def _cost(study: Study, model: Model | None, record: Record) -> dict[str, Any]:
+    settings = study.settings()
+    learner = Variations(study, model.digits if model else 15).learner(find_method(settings.method), settings)
+    with study.blamed():
+        learner.ask()
+        workers = most_workers(study.cluster, model) if model else 1
+    calls = learner.context.expected_calls
+    learner.close()
+    hours = None if calls is None else calls * record.seconds / 3600
+    return {
+        "method": settings.method,
+        "calls": calls,
+        "seconds_per_run": record.seconds,
+        "workers": None if study.cluster.kind == "external" else workers,
+        "cpu_hours": hours and hours * study.cluster.cores,
+        "hours": None if study.cluster.kind == "external" else hours and hours / workers,
+    }

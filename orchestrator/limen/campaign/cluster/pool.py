@@ -1,0 +1,255 @@
+"""Hands the backlog's runs to Dask workers, from a thread of its own, so that they stay fed while a method thinks.
+
+A task is sent to one free slot of one worker and nowhere else. Dask's own rescheduling would hide
+which point a dying worker held, and would queue a run behind a long one while other workers idle.
+"""
+
+import asyncio
+import io
+import itertools
+import pickle
+import queue
+import secrets
+import threading
+import time
+import zipfile
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from limen.campaign.cluster.backlog import Backlog
+from limen.campaign.cluster.fleet import Fleet
+from limen.campaign.cluster.scheduler import connect
+from limen.campaign.cluster.task import Reply, Setup, Task, close_slots, run_tasks
+from limen.campaign.folder import Folder
+from limen.campaign.journal import Run
+from limen.errors import LimenError
+from limen.solver.model import Model
+from limen.study.study import Study
+
+_ROLL_CALL_SECONDS = 0.25
+
+
+@dataclass(eq=False)
+class _Slot:
+    name: str
+    address: str
+    worker: str
+    since: float = field(default_factory=time.monotonic)
+    """When it last became busy or idle."""
+    has_model: bool = False
+    future: Any = None
+    tasks: list[Task] = field(default_factory=list)
+
+
+class Pool:
+    """`deadline` is when the driver must leave, on the monotonic clock. Other threads only call the public methods."""
+
+    def __init__(self, study: Study, model: Model, folder: Folder, backlog: Backlog, deadline: float | None) -> None:
+        self._study, self._model, self._folder, self._backlog, self._deadline = study, model, folder, backlog, deadline
+        self._token = secrets.token_hex(4)
+        self._serial = itertools.count()
+        self._slots: list[_Slot] = []
+        self._known: set[str] = set()
+        """Addresses that have had slots, and get no more."""
+        self._news: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._runs: queue.SimpleQueue[Run] = queue.SimpleQueue()
+        self._error: BaseException | None = None
+        self._draining = self._drained = self._closing = self._served = False
+        self._began = time.monotonic()
+        self._client: Any = None
+        self._fleet: Fleet | None = None
+        self._setup = b""
+        self._thread = threading.Thread(target=self._work, name="limen-pool", daemon=True)
+        self._thread.start()
+
+    def submit(self, tasks: list[Task]) -> None:
+        self._news.put(tasks)
+
+    def collect(self, timeout: float) -> list[Run]:
+        """The attempts that have ended, waiting up to `timeout` seconds for the first."""
+        runs = []
+        with suppress(queue.Empty):
+            runs.append(self._runs.get(timeout=timeout))
+            while True:
+                runs.append(self._runs.get_nowait())
+        return runs
+
+    def check(self) -> None:
+        """Raise whatever has stopped the pool."""
+        if self._error is not None:
+            raise self._error
+
+    def drained(self) -> bool:
+        """Start no more runs, and say whether the last has ended."""
+        self._draining = True
+        return self._drained
+
+    def activity(self) -> dict[str, Any]:
+        message = "" if self._slots else "Waiting for workers."
+        if self._backlog.waiting_for_licence:
+            message = "Waiting for a licence."
+        return {"workers": len(self._slots), "running": self._backlog.busy, "message": message}
+
+    def require_time_for_a_run(self) -> None:
+        """For a driver whose walltime ended without one finished run: going round the queue again may be futile."""
+        now = time.monotonic()
+        if any(slot.tasks and now - slot.since > 0.8 * (now - self._began) for slot in self._slots):
+            raise LimenError(
+                "No run ends within the driver's walltime. Raise cluster.driver_walltime, and submit again."
+            )
+
+    def close(self) -> None:
+        """Runs in flight are killed."""
+        self._closing = True
+        self._news.put([])
+        self._thread.join()
+
+    def _work(self) -> None:
+        try:
+            work, cluster = self._folder.work / self._token, self._study.cluster
+            work.mkdir(parents=True)
+            setup = Setup(
+                model=self._model,
+                cores=cluster.cores,
+                campaign=self._folder,
+                work=work,
+                scratch=cluster.scratch,
+                local=cluster.kind == "local",
+            )
+            self._setup = pickle.dumps(setup)
+            with connect(self._study, self._folder, self._token) as (self._client, self._fleet):
+                try:
+                    self._loop()
+                finally:
+                    if self._fleet is None:
+                        with suppress(Exception):  # The scheduler may be what went wrong.
+                            self._client.run(close_slots, self._token, on_error="ignore", callback_timeout=20)
+        except Exception as error:
+            self._error = self._error or error
+
+    def _loop(self) -> None:
+        roll_call = 0.0
+        while not self._closing:
+            self._take_news()
+            if self._backlog.broken:
+                raise self._backlog.broken(self._folder.runs)
+            if self._fleet is not None:
+                if self._fleet.error:
+                    raise self._fleet.error
+                self._fleet.wanted = self._backlog.demand if self._may_start() else self._backlog.busy
+            if time.monotonic() >= roll_call:
+                self._call_roll()
+                roll_call = time.monotonic() + (_ROLL_CALL_SECONDS if self._slots else 0.05)
+            self._dispatch()
+
+    def _take_news(self) -> None:
+        news = []
+        with suppress(queue.Empty):
+            news.append(self._news.get(timeout=0.05))
+            while True:
+                news.append(self._news.get_nowait())
+        for item in news:
+            if isinstance(item, list):
+                self._backlog.waiting.extend(item)
+        ended = [slot for slot in self._slots if slot.future is not None and slot.future.done()] if news else []
+        for slot, reply in zip(ended, self._fetch(ended), strict=True):
+            if reply is None:
+                self._drop(slot)
+            else:
+                self._settle(slot, reply)
+
+    def _fetch(self, slots: list[_Slot]) -> list[Reply | None]:
+        """None where the worker died with the reply. Dask itself would wait for that worker to come back."""
+        from distributed import KilledWorker
+
+        async def fetch(slot: _Slot) -> Reply | None:
+            arrival = asyncio.ensure_future(self._client.gather(slot.future, asynchronous=True))
+            while not (await asyncio.wait([arrival], timeout=0.5))[0]:
+                if not slot.future.done() or self._closing:
+                    arrival.cancel()
+                    return None
+            try:
+                reply: Reply = pickle.loads(arrival.result())
+            except (KilledWorker, asyncio.CancelledError, CancelledError):
+                return None
+            return reply
+
+        async def fetch_all() -> list[Reply | None]:
+            return await asyncio.gather(*map(fetch, slots))
+
+        return list(self._client.sync(fetch_all)) if slots else []
+
+    def _settle(self, slot: _Slot, reply: Reply) -> None:
+        for name, archive in reply.archives.items():
+            zipfile.ZipFile(io.BytesIO(archive)).extractall(self._folder.runs / name)
+        for run in self._backlog.settle(slot.tasks, reply.runs):
+            self._runs.put(run)
+            self._served = True
+        slot.future, slot.tasks, slot.since = None, [], time.monotonic()
+        if reply.trouble:
+            raise LimenError(reply.trouble)
+        if reply.out_of_time:
+            self._drop(slot)
+
+    def _drop(self, slot: _Slot) -> None:
+        self._slots.remove(slot)
+        if slot.future is not None:
+            slot.future.release()
+            for run in self._backlog.lose(slot.tasks):
+                self._runs.put(run)
+        if self._fleet is not None:
+            self._fleet.dismiss(slot.worker)
+
+    def _call_roll(self) -> None:
+        try:
+            present = self._client.nthreads()
+        except Exception as error:
+            raise LimenError(f"The Dask scheduler has gone ({error}). The same command resumes.") from None
+        for slot in list(self._slots):
+            idle = slot.future is None and time.monotonic() - slot.since > self._study.cluster.idle_timeout
+            unwanted = idle and self._fleet is not None and len(self._slots) > self._fleet.wanted
+            if slot.address not in present or unwanted:
+                self._drop(slot)
+        self._known &= present.keys()
+        if present.keys() - self._known:
+            for address, worker in self._client.scheduler_info(n_workers=-1)["workers"].items():
+                if address not in self._known:
+                    self._welcome(address, str(worker["name"]), worker["nthreads"])
+
+    def _welcome(self, address: str, worker: str, threads: int) -> None:
+        self._known.add(address)
+        for _ in range(max(1, threads // self._study.cluster.cores)):
+            self._slots.append(_Slot(f"{self._token}-{next(self._serial)}", address, worker))
+        if self._fleet is not None:
+            self._fleet.arrived(worker)
+
+    def _seconds_needed(self) -> float:
+        """For one run: the longest of late with a margin, but no more than the timeout."""
+        timeout, durations = self._model.settings.timeout, self._backlog.durations
+        expected = 1.25 * max(durations) if durations else timeout or 0.0
+        return min(expected, timeout or expected) + 2.0
+
+    def _may_start(self) -> bool:
+        late = self._deadline is not None and time.monotonic() + self._seconds_needed() > self._deadline
+        return not self._draining and not (late and self._served)
+
+    def _dispatch(self) -> None:
+        if not self._may_start():
+            self._drained = self._draining and not self._backlog.busy
+            return
+        for slot in self._slots:
+            if slot.future is None:
+                slot.tasks = self._backlog.take()
+                if not slot.tasks:
+                    return
+                setup = None if slot.has_model else self._setup
+                slot.future = self._client.submit(
+                    run_tasks,
+                    *(slot.name, setup, pickle.dumps(slot.tasks), self._seconds_needed()),
+                    key=f"limen-{self._token}{next(self._serial):08x}",
+                    workers=[slot.address],
+                )
+                slot.has_model, slot.since = True, time.monotonic()
+                slot.future.add_done_callback(self._news.put)

@@ -1,0 +1,114 @@
+"""Starting a campaign's own Dask scheduler, or joining one that is already running."""
+
+import logging
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import psutil
+
+from limen.campaign.cluster.credentials import create_credentials, dask_settings, load_credentials
+from limen.campaign.cluster.fleet import BatchFleet, Fleet, LocalFleet
+from limen.campaign.cluster.place import choose_place, retire_place
+from limen.campaign.folder import Folder
+from limen.errors import LimenError, StudyError, suggest
+from limen.study.cluster_settings import ClusterSettings
+from limen.study.study import Study
+
+
+@contextmanager
+def connect(study: Study, folder: Folder, token: str) -> Iterator[tuple[Any, Fleet | None]]:
+    """A Dask client, and the fleet that supplies its workers unless somebody else does."""
+    from distributed import Client, LocalCluster
+
+    settings = study.cluster
+    with ExitStack() as stack:
+        stack.enter_context(_quiet())
+        if settings.kind == "external":
+            client = _join(study)
+            stack.callback(client.close)
+            yield client, None
+            return
+        place = choose_place(study, folder, token)
+        place.mkdir(mode=0o700, parents=True)
+        stack.callback(retire_place, place, folder)
+        create_credentials(place)
+        stack.enter_context(dask_settings(dashboard=settings.dashboard is not None))
+        cluster: Any = LocalCluster(
+            n_workers=0,
+            host=_host(settings),
+            protocol="tls://",
+            security=load_credentials(place),
+            silence_logs=logging.CRITICAL,
+            dashboard_address=f"127.0.0.1:{settings.dashboard or 0}",
+            scheduler_kwargs={"dashboard": settings.dashboard is not None},
+        )
+        stack.callback(cluster.close)
+        if settings.dashboard is None:
+            cluster.loop.add_callback(cluster.scheduler.http_server.stop)
+        client = Client(cluster, set_as_default=False)
+        stack.callback(client.close)
+        address = cluster.scheduler_address
+        fleet = (
+            LocalFleet(settings, address, place)
+            if settings.kind == "local"
+            else BatchFleet(settings, address, place, folder)
+        )
+        stack.callback(fleet.close)
+        yield client, fleet
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs every lost worker with a traceback; here that is routine."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "dask_jobqueue")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+def _host(settings: ClusterSettings) -> str:
+    if settings.kind == "local":
+        return "127.0.0.1"
+    if settings.interface is None:
+        try:
+            return socket.gethostbyname(socket.gethostname())
+        except OSError:
+            raise StudyError(
+                "is needed, as this host's name has no address. Add it.", key="cluster.interface"
+            ) from None
+    addresses = {
+        name: entry.address
+        for name, entries in psutil.net_if_addrs().items()
+        for entry in entries
+        if entry.family == socket.AF_INET
+    }
+    if settings.interface not in addresses:
+        cure = suggest(settings.interface, addresses)
+        raise StudyError(f"this machine has no interface '{settings.interface}'. {cure}", key="cluster.interface")
+    return addresses[settings.interface]
+
+
+def _join(study: Study) -> Any:
+    from distributed import Client
+    from distributed.security import Security
+
+    settings = study.cluster
+    if settings.address is None:
+        raise StudyError('is missing. Give the scheduler\'s address, like "tls://head:8786".', key="cluster.address")
+    files = {"tls_ca_file": settings.tls_ca, "tls_client_cert": settings.tls_cert, "tls_client_key": settings.tls_key}
+    given: dict[str, Any] = {name: str(study.folder / file) for name, file in files.items() if file}
+    try:
+        security = Security(require_encryption=True, **given) if given else None
+        return Client(settings.address, security=security, set_as_default=False, timeout=15)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise LimenError(
+            f"Cannot join the Dask scheduler at {settings.address}: {error}\n"
+            "Check that it is running, and `address`, `tls_ca`, `tls_cert` and `tls_key` in [cluster]."
+        ) from None

@@ -1,0 +1,141 @@
+"""Running the driver away from the terminal, as a batch job or a background process, and stopping it."""
+
+import shlex
+import subprocess
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from limen.campaign.claim import is_alive, live_driver, this_process
+from limen.campaign.cluster import batch
+from limen.campaign.cluster.fleet import cancel_leftovers, worker_script
+from limen.campaign.cluster.place import choose_place
+from limen.campaign.folder import Folder, read_json, write_json
+from limen.campaign.opening import FORMULA_FINGERPRINT, clear_failures, match_model, open_campaign
+from limen.campaign.order import Order, load_model
+from limen.campaign.status import idle_status, read_status, write_status
+from limen.campaign.stopping import DRAIN
+from limen.errors import LimenError
+
+REQUEUE = 75
+"""The exit status with which a driver in a batch job asks to go back into the queue."""
+_DRIVER = "driver"
+
+
+def as_detached(order: Order) -> Order:
+    """The order as a submitted driver carries it out: in a batch job, it leaves shortly before the walltime."""
+    cluster = order.study.cluster
+    job = batch.own_job(cluster.kind)
+    if job is None or order.folder is None:
+        return replace(order, detached=True)
+    note_job(order.folder, cluster.kind, job[0])
+    walltime = cluster.driver_walltime or cluster.walltime
+    margin = min(walltime / 3, max(20.0, walltime / 20), 300.0)
+    return replace(order, detached=True, job=job[0], deadline=time.monotonic() + job[1] - margin)
+
+
+def _driver_command(order: Order, folder: Folder, arguments: list[str], verb: str = "run") -> list[str]:
+    assert order.study.path is not None
+    places = [str(order.study.path.absolute()), f"--out={folder.path}"]
+    return [*batch.python_command(order.study.cluster, "limen"), verb, *places, *arguments, "--detached"]
+
+
+def scripts(order: Order, folder: Folder, arguments: list[str]) -> dict[str, str]:
+    """What `submit` would start: the driver's script and, on a batch system, a worker's."""
+    cluster, command = order.study.cluster, shlex.join(_driver_command(order, folder, arguments))
+    if cluster.kind not in batch.SYSTEMS:
+        return {_DRIVER: command + "\n"}
+    again = shlex.join(_driver_command(order, folder, arguments, "submit"))
+    if cluster.kind == "slurm":
+        again = f'scontrol requeue "$SLURM_JOB_ID" || {again}'
+    body = [f"status=0; {command} || status=$?", f'[ "$status" -eq {REQUEUE} ] || exit "$status"', again]
+    return {
+        _DRIVER: batch.job_script(cluster, _DRIVER, body, driver=True),
+        "worker": worker_script(cluster, "tls://DRIVER:PORT", "worker-1", choose_place(order.study, folder, "TOKEN")),
+    }
+
+
+def submit(order: Order, folder: Folder, arguments: list[str]) -> str:
+    """Start the driver, and say what it runs as. Whatever can be refused now is, while the user is watching."""
+    cluster, model = order.study.cluster, load_model(order.study)
+    with open_campaign(folder) as (journal, _):
+        # A detached order comes from the driver's own job, which is handing over to its successor.
+        if order.detached and folder.stop_request.exists():
+            raise LimenError("Stopped on request.")
+        if not order.detached and (waiting := _submitted(folder)):
+            raise LimenError(f"{folder.path} is already submitted, as {waiting}. `limen stop` withdraws it.")
+        match_model(folder, journal, model.fingerprint if model else FORMULA_FINGERPRINT)
+        if order.retry_failed:
+            clear_failures(journal)
+        journal.commit()
+        folder.logs.mkdir(exist_ok=True)
+        folder.stop_request.unlink(missing_ok=True)
+        if cluster.kind in batch.SYSTEMS:
+            script = scripts(order, folder, arguments)[_DRIVER]
+            note_job(folder, cluster.kind, batch.submit(cluster.kind, script, folder.logs))
+        else:
+            write_json(folder.submission, this_process(_spawn(_driver_command(order, folder, arguments), log(folder))))
+        write_status(folder, read_json(folder.status) | {"title": order.study.title} | idle_status("queued"))
+    return _describe(read_json(folder.submission))
+
+
+def log(folder: Folder) -> Path:
+    return folder.logs / f"{_DRIVER}.log"
+
+
+def note_job(folder: Folder, kind: str, job: str) -> None:
+    write_json(folder.submission, {"kind": kind, "job": job, "campaign": str(folder.path)})
+
+
+def _spawn(command: list[str], output: Path) -> int:
+    with output.open("ab") as stream:
+        flags = getattr(subprocess, "DETACHED_PROCESS", 0) | getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+        return subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=stream, stderr=stream, start_new_session=True, creationflags=flags
+        ).pid
+
+
+def _describe(note: dict[str, str]) -> str:
+    return f"{note['kind']} job {note['job']}" if "job" in note else f"process {note['pid']} on {note['host']}"
+
+
+def _submitted(folder: Folder) -> str | None:
+    """The submitted driver, if it is known to be waiting or running."""
+    note = read_json(folder.submission)
+    if note.get("campaign") == str(folder.path):
+        return _describe(note) if batch.still_queued(note["kind"], [note["job"]]) else None
+    return _describe(note) if is_alive(note) else None
+
+
+def status(folder: Folder) -> dict[str, object]:
+    """The campaign's status; a driver that has left the queue without starting is reported, with its log."""
+    found = read_status(folder)
+    note = read_json(folder.submission)
+    if found["state"] != "queued" or not note or time.time() - folder.status.stat().st_mtime < 5:
+        return found
+    try:
+        gone = batch.still_queued(note["kind"], [note["job"]]) == set() if "job" in note else is_alive(note) is False
+    except LimenError:
+        return found
+    # The driver may have started, or even finished, while the batch system was being asked.
+    found = read_status(folder)
+    if gone and found["state"] == "queued":
+        return found | idle_status("dead", f"The driver, {_describe(note)}, has ended early. See {log(folder)}.")
+    return found
+
+
+def stop(folder: Folder, *, drain: bool, patience: float = 90.0) -> bool:
+    """Ask the driver to stop, or withdraw it from the queue. True once nothing of the campaign is left running."""
+    folder.stop_request.write_text(DRAIN if drain else "")
+    deadline = time.monotonic() + (0 if drain else patience)
+    note = read_json(folder.submission)
+    while live_driver(folder) is not None or is_alive(note):
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.2)
+    if "job" in note and _submitted(folder):
+        batch.cancel(note["kind"], [note["job"]])
+    cancel_leftovers(folder)
+    if read_json(folder.status).get("state") in ("queued", "running"):
+        write_status(folder, read_json(folder.status) | idle_status("stopped", "Stopped on request."))
+    return True

@@ -1,0 +1,207 @@
+"""The campaign loop: the method asks, the pool runs, the journal records, the method is told."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from limen.campaign.analysis import Analysis
+from limen.campaign.answer import build_answer
+from limen.campaign.cluster.backlog import Backlog, BrokenSolverError, broken_solver
+from limen.campaign.cluster.fleet import cancel_leftovers
+from limen.campaign.cluster.pool import Pool
+from limen.campaign.cluster.sizing import most_workers
+from limen.campaign.cluster.task import Task
+from limen.campaign.folder import Folder, read_json, write_json
+from limen.campaign.journal import Journal, StoredAnswer
+from limen.campaign.ledger import Ledger, Tally
+from limen.campaign.opening import FORMULA_FINGERPRINT, clear_failures, match_model, open_campaign, recover
+from limen.campaign.order import Order, load_model
+from limen.campaign.status import Forecast, Pace, idle_status, write_snapshot, write_status
+from limen.campaign.stopping import Reason, Stopper
+from limen.campaign.variations import Variations
+from limen.methods.registry import find_method
+from limen.solver.adapter import Outcome
+from limen.solver.model import Model
+
+FAREWELLS = {
+    "interrupted": "Interrupted. The same command resumes.",
+    "stopped": "Stopped on request. The same command resumes.",
+    "walltime": "The driver's job has reached its walltime, and goes back into the queue.",
+}
+
+
+def run_campaign(order: Order) -> tuple[StoredAnswer, Reason | None]:
+    """The answer, and why it is unfinished if it is."""
+    method = find_method(order.settings.method)
+    # The rounding of a matrix product depends on how many threads share it.
+    with order.study.blamed(), threadpool_limits(1):
+        if order.folder is None:
+            variations = Variations(order.study)
+            learner = variations.learner(method, order.settings)
+            while learner.final is None:
+                for batch in learner.ask():
+                    learner.tell(batch, variations.formula_values(batch))
+            tally = Tally(new_calls=learner.context.calls)
+            tally.outcomes["ok"] = learner.context.calls
+            return build_answer(order.study, order.settings, learner.final, tally), None
+        return _run_in_folder(order, order.folder)
+
+
+def _run_in_folder(order: Order, folder: Folder) -> tuple[StoredAnswer, Reason | None]:
+    model = load_model(order.study)
+    with (
+        Stopper(folder, order.deadline) as stopper,
+        open_campaign(folder, order.job, 30.0 * order.detached) as (journal, claim),
+    ):
+        cancel_leftovers(folder)
+        match_model(folder, journal, model.fingerprint if model else FORMULA_FINGERPRINT)
+        if order.retry_failed:
+            clear_failures(journal)
+        if not order.detached:
+            folder.stop_request.unlink(missing_ok=True)
+        analysis = Analysis(journal, order.study, order.settings)
+        stored = journal.answer(analysis.name)
+        try:
+            if stored is None or stored.answer["status"] == "unfinished":
+                stored = _Driver(order, folder, journal, analysis, model, stopper).run()
+            else:
+                stored.answer.update(new_calls=0, title=order.study.title)
+                journal.set_fact("latest answer", analysis.name)
+                journal.commit()
+        except BaseException as error:
+            if claim.held:
+                state = "stopped" if isinstance(error, KeyboardInterrupt) else "failed"
+                write_status(folder, read_json(folder.status) | idle_status(state, str(error)))
+            raise
+        reason = stopper.reason if stored.answer["status"] == "unfinished" else None
+        state = {None: "finished", "walltime": "queued"}.get(reason, "stopped")
+        write_status(
+            folder, stored.answer | {"expected_calls": None} | idle_status(state, FAREWELLS.get(reason or "", ""))
+        )
+        if reason is None:
+            write_json(folder.result, stored.answer)
+        folder.snapshot.unlink(missing_ok=True)
+        return stored, reason
+
+
+class _Driver:
+    def __init__(
+        self, order: Order, folder: Folder, journal: Journal, analysis: Analysis, model: Model | None, stopper: Stopper
+    ) -> None:
+        self._order, self._folder, self._journal, self._analysis = order, folder, journal, analysis
+        self._model, self._stopper = model, stopper
+        variations = Variations(order.study, model.digits if model else 15)
+        self._learner = variations.learner(find_method(order.settings.method), order.settings, analysis)
+        self._ledger = Ledger(journal, variations, frozenset(model.used_names) if model else None)
+        self._pool: Pool | None = None
+        self._forecast = Forecast()
+
+    def run(self) -> StoredAnswer:
+        self._folder.result.unlink(missing_ok=True)
+        try:
+            try:
+                self._loop()
+            finally:
+                self._close_pool()
+            self._require_a_good_run()
+            return self._save()
+        except BrokenSolverError as error:
+            if self._learner.final is None:
+                self._save()
+            clear_failures(self._journal, error.keys)
+            self._journal.commit()
+            raise
+        finally:
+            self._learner.close()
+
+    def _loop(self) -> None:
+        learner, ledger, stopper = self._learner, self._ledger, self._stopper
+        showing, saving = Pace(1.0, 0.05), Pace(10.0, 0.02)
+        while (learner.ready or ledger.outstanding) and not stopper.must_leave():
+            saving.run(self._save_snapshot)
+            showing.run(self._show)
+            if stopper.reason is not None:
+                if self._pool is None or self._pool.drained():
+                    break
+            elif tasks := [task for batch in learner.ask() for task in ledger.request(batch)]:
+                self._submit(tasks)
+            if self._pool is not None:
+                busy = stopper.reason is None and (learner.ready or ledger.answered or not ledger.outstanding)
+                self._collect(self._pool, 0.0 if busy else 0.2)
+                self._pool.check()
+            while ledger.answered:
+                learner.tell(*ledger.answered.pop())
+
+    def _submit(self, tasks: list[Task]) -> None:
+        if self._pool is None:
+            assert self._model is not None
+            order, good = self._order, self._journal.good_run()
+            limit = most_workers(order.study.cluster, self._model, order.workers)
+            backlog = Backlog(
+                self._probe(),
+                proven=good is not None,
+                retries=self._model.settings.retries,
+                limit=limit,
+                licence_wait=order.study.cluster.licence_wait,
+                durations=[good.record.seconds] if good else [],
+            )
+            self._pool = Pool(order.study, self._model, self._folder, backlog, order.deadline)
+        # The plan that asked for a run must be on disk before the run is.
+        self._journal.commit()
+        self._pool.submit(tasks)
+
+    def _probe(self) -> Task:
+        study = self._order.study
+        (identity,) = self._ledger.identify(study, np.zeros((1, study.space.dimension)), study.medians[None])
+        return Task(identity, study.inputs(study.medians))
+
+    def _collect(self, pool: Pool, timeout: float) -> None:
+        if runs := pool.collect(timeout):
+            for run in runs:
+                self._ledger.record(run)
+            self._journal.commit()
+
+    def _close_pool(self) -> None:
+        if self._pool is not None:
+            self._pool.close()
+            self._collect(self._pool, 0.0)
+            recover(self._folder, self._journal)
+            if self._stopper.reason == "walltime" and not self._ledger.tally.new_calls:
+                self._pool.require_time_for_a_run()
+
+    def _require_a_good_run(self) -> None:
+        """A method can give up before enough runs have failed for the backlog to notice."""
+        if self._model and self._learner.final and self._journal.good_run() is None:
+            runs = list(self._journal.runs())
+            if runs and all(run.record.outcome is not Outcome.OK for run in runs):
+                raise broken_solver([run for run in runs if run.state != "cleared"], self._folder.runs, proven=False)
+
+    def _answer(self) -> StoredAnswer:
+        order, estimate = self._order, self._learner.estimate()
+        if self._ledger.outstanding:
+            estimate = replace(estimate, status="unfinished")
+        return build_answer(order.study, order.settings, estimate, self._ledger.tally, self._journal.core_seconds)
+
+    def _save(self) -> StoredAnswer:
+        stored = self._answer()
+        self._journal.set_answer(self._analysis.name, stored)
+        self._analysis.save(self._learner.context.calls, stored.answer["status"] != "unfinished")
+        self._journal.commit()
+        return stored
+
+    def _save_snapshot(self) -> None:
+        self._save()
+        write_snapshot(self._folder)
+
+    def _show(self) -> None:
+        tally, expected, pool = self._ledger.tally, self._learner.context.expected_calls, self._pool
+        status: dict[str, Any] = self._answer().answer | idle_status("running")
+        status["expected_calls"] = expected
+        status["seconds_left"] = self._forecast.seconds_left(tally.new_calls, expected and expected - tally.calls)
+        if pool is not None:
+            status |= pool.activity()
+        write_status(self._folder, status)
+        if self._order.progress is not None:
+            self._order.progress(status)

@@ -1,0 +1,103 @@
+"""The files of a campaign folder."""
+
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from limen.errors import LimenError, StudyError
+
+
+class Folder:
+    """Where everything about one campaign is kept. docs/campaigns.md describes each file."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).absolute()
+        self.journal = self.path / "journal.sqlite"
+        self.snapshot = self.path / "snapshot.sqlite"
+        self.status = self.path / "status.json"
+        self.result = self.path / "result.json"
+        self.report = self.path / "report.html"
+        self.stop_request = self.path / "stop"
+        self.jobs = self.path / "jobs.json"
+        self.submission = self.path / "submission.json"
+        self.claims = self.path / "claims"
+        self.runs = self.path / "runs"
+        self.work = self.path / "work"
+        self.logs = self.path / "logs"
+
+    @classmethod
+    def existing(cls, path: str | os.PathLike[str]) -> "Folder":
+        """A campaign's folder; a study file stands for its default one."""
+        folder = cls(default_folder(Path(path)) if Path(path).suffix == ".toml" else path)
+        if not folder.claims.is_dir() and not folder.journal.exists():
+            nearby = sorted(folder.path.glob("*.limen"))
+            cure = f"Did you mean {nearby[0]}?" if nearby else "Give the folder that `limen run` wrote, its --out."
+            raise StudyError(f"holds no campaign. {cure}", file=folder.path)
+        return folder
+
+    def create(self) -> None:
+        """Make the folder. One that has files of the same names as ours, and is no campaign, is refused."""
+        ours = [path for path in vars(self).values() if path != self.path]
+        try:
+            taken = [path for path in ours if path.exists()]
+            if taken and not self.claims.is_dir() and not self.journal.exists():
+                raise StudyError(
+                    f"is no campaign, and has its own '{taken[0].name}'. Give a new folder.", file=self.path
+                )
+            self.claims.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise StudyError(f"cannot be made a folder ({error.strerror}). Give another.", file=self.path) from None
+
+
+def default_folder(study_file: Path) -> Path:
+    return study_file.with_suffix(".limen")
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON holds it: no numpy types, no tuples, and None for inf and NaN."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file that then takes the place of `path`, so that no reader ever sees half of it."""
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_json(path: Path, value: Any) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(json.dumps(value, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Empty if the file is absent or unreadable. Only for files that are no loss."""
+    try:
+        value = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def cannot_write(place: object, reason: object) -> LimenError:
+    return LimenError(
+        f"Cannot write to {place}: {reason}. If the disk or your quota is full, free some space. "
+        "Every recorded run is safe, and the same command resumes."
+    )

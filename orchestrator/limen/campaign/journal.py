@@ -1,0 +1,180 @@
+"""The journal: every run, every decision and every answer of a campaign."""
+
+import io
+import json
+import sqlite3
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from limen.campaign.database import checksum
+from limen.methods.context import Plan
+from limen.probability.types import Array
+from limen.solver.adapter import Outcome
+from limen.solver.record import Record
+
+State = Literal["final", "retried", "cleared", "probe"]
+"""A run's answer; a failed attempt that was tried again; one that is to be solved anew; a test of the solver."""
+
+
+class Identity(NamedTuple):
+    """Which run this is."""
+
+    key: bytes
+    """A hash of the inputs that reach the solver."""
+    point: bytes
+    """A hash of the standard-normal point. It finds the run on a machine that rounds the inputs differently."""
+    layout: int
+    """The journal's number for the variables' names and the constants."""
+    values: bytes
+    """The variables, as little-endian doubles."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One attempt."""
+
+    identity: Identity
+    record: Record
+    state: State = "final"
+    cores: int = 1
+    folder: str = ""
+    """Its name in `runs/`, if it was kept."""
+    number: int | None = field(default=None, compare=False)
+
+
+class StoredAnswer(NamedTuple):
+    answer: dict[str, Any]
+    study: dict[str, Any]
+    arrays: dict[str, Array]
+
+
+def _pack(arrays: Mapping[str, Any]) -> bytes:
+    stream = io.BytesIO()
+    contents: dict[str, Any] = {name: np.asarray(array) for name, array in arrays.items()}
+    if any(array.dtype.hasobject for array in contents.values()):
+        raise TypeError("only numeric arrays can be journalled")
+    np.savez_compressed(stream, **contents)
+    return stream.getvalue()
+
+
+def _unpack(blob: bytes) -> dict[str, Array]:
+    with np.load(io.BytesIO(blob), allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def _run(row: tuple[Any, ...]) -> Run:
+    number, *identity, state, outcome, responses, message, warnings, seconds, cores, folder, _ = row
+    record = Record(
+        outcome=Outcome(outcome),
+        responses=json.loads(responses),
+        message=message,
+        warnings=tuple(json.loads(warnings)),
+        seconds=seconds,
+    )
+    return Run(Identity(*identity), record, state, cores, folder, number)
+
+
+class Journal:
+    """Writes wait in memory or in an open transaction until `commit`. `guard` may forbid a commit by raising."""
+
+    def __init__(self, database: sqlite3.Connection, guard: Callable[[], None] = lambda: None) -> None:
+        self._database = database
+        self._guard = guard
+        # Nothing may reach the file before the guard has agreed.
+        database.execute("PRAGMA cache_spill = OFF")
+        self.last_number: int = database.execute("SELECT coalesce(max(id), 0) FROM runs").fetchone()[0]
+        self.core_seconds: float = database.execute("SELECT total(seconds * cores) FROM runs").fetchone()[0]
+
+    def commit(self) -> None:
+        if self._database.in_transaction:
+            self._guard()
+            self._database.commit()
+
+    def _put(self, table: str, *row: Any) -> None:
+        marks = ", ".join("?" * (len(row) + 1))
+        self._database.execute(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", (*row, checksum(row)))
+
+    def fact(self, name: str, default: Any = None) -> Any:
+        row = self._database.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
+        return default if row is None else json.loads(row[0])
+
+    def set_fact(self, name: str, value: Any) -> None:
+        if self.fact(name) != value:
+            self._put("facts", name, json.dumps(value))
+
+    def layouts(self) -> dict[int, dict[str, Any]]:
+        """Each has the `names` of a run's values and the `constants` that it was solved with."""
+        return {row[0]: json.loads(row[1]) for row in self._database.execute("SELECT * FROM layouts")}
+
+    def layout_number(self, layout: Mapping[str, Any]) -> int:
+        description = json.dumps(layout, sort_keys=True)
+        row = self._database.execute("SELECT id FROM layouts WHERE description = ?", (description,)).fetchone()
+        if row is None:
+            row = self._database.execute("SELECT count(*) + 1 FROM layouts").fetchone()
+            self._put("layouts", row[0], description)
+        return int(row[0])
+
+    def record(self, run: Run) -> None:
+        """Add a run, or replace the one with its `number`."""
+        record = run.record
+        if run.number is None:
+            self.last_number += 1
+            self.core_seconds += record.seconds * run.cores
+        self._put(
+            "runs",
+            run.number or self.last_number,
+            *run.identity,
+            run.state,
+            record.outcome.value,
+            json.dumps(record.responses, separators=(",", ":")),
+            record.message.encode(errors="replace").decode(),
+            json.dumps(record.warnings),
+            record.seconds,
+            run.cores,
+            run.folder,
+        )
+
+    def attempts(self, identity: Identity) -> list[Run]:
+        """The final run and the retried attempts with these inputs, the final one first."""
+        rows = self._database.execute(
+            "SELECT * FROM runs WHERE (key = ? OR point = ?) AND state IN ('final', 'retried') ORDER BY state, id",
+            (identity.key, identity.point),
+        )
+        return [_run(row) for row in rows]
+
+    def runs(self) -> Iterator[Run]:
+        """Every attempt, in order. They may be replaced meanwhile."""
+        after = 0
+        while rows := self._database.execute("SELECT * FROM runs WHERE id > ? LIMIT 500", (after,)).fetchall():
+            yield from map(_run, rows)
+            after = rows[-1][0]
+
+    def good_run(self) -> Run | None:
+        """Any run that succeeded."""
+        row = self._database.execute("SELECT * FROM runs WHERE state = 'final' AND outcome = 'ok'").fetchone()
+        return None if row is None else _run(row)
+
+    def outcomes(self) -> Counter[str]:
+        return Counter(
+            dict(self._database.execute("SELECT outcome, count(*) FROM runs WHERE state = 'final' GROUP BY 1"))
+        )
+
+    def plan(self, name: str) -> Plan | None:
+        row = self._database.execute("SELECT arrays FROM plans WHERE name = ?", (name,)).fetchone()
+        return None if row is None else _unpack(row[0])
+
+    def set_plan(self, name: str, plan: Plan) -> None:
+        self._put("plans", name, _pack(plan))
+
+    def answer(self, name: str) -> StoredAnswer | None:
+        row = self._database.execute("SELECT answer, study, arrays FROM answers WHERE name = ?", (name,)).fetchone()
+        return None if row is None else StoredAnswer(json.loads(row[0]), json.loads(row[1]), _unpack(row[2]))
+
+    def set_answer(self, name: str, stored: StoredAnswer) -> None:
+        """It becomes the one that readers are shown."""
+        self._put("answers", name, json.dumps(stored.answer), json.dumps(stored.study), _pack(stored.arrays))
+        self.set_fact("latest answer", name)

@@ -1,0 +1,75 @@
+"""What a running campaign shows to readers on other machines: its status file and its snapshot."""
+
+import shutil
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+
+from limen.campaign.claim import live_driver
+from limen.campaign.folder import Folder, read_json, replacing, write_json
+
+Progress = Callable[[dict[str, Any]], None]
+"""Is given the status, about once a second."""
+
+
+class Pace:
+    """Says when a chore is due: at most every `seconds`, and for at most `share` of the time."""
+
+    def __init__(self, seconds: float, share: float) -> None:
+        self._seconds, self._share = seconds, share
+        self._due = 0.0
+
+    def run(self, chore: Callable[[], None]) -> None:
+        started = time.monotonic()
+        if started >= self._due:
+            chore()
+            self._due = time.monotonic() + max(self._seconds, (time.monotonic() - started) / self._share)
+
+
+class Forecast:
+    """The time left, from the recent rate of new runs."""
+
+    def __init__(self) -> None:
+        self._marks: deque[tuple[float, int]] = deque(maxlen=600)
+
+    def seconds_left(self, new_calls: int, remaining: int | None) -> float | None:
+        now = time.monotonic()
+        if not self._marks or self._marks[-1][1] != new_calls:
+            self._marks.append((now, new_calls))
+        since, before = self._marks[0]
+        if remaining is None or new_calls == before:
+            return None
+        return round(max(remaining, 0) * (now - since) / (new_calls - before), 1)
+
+
+def write_status(folder: Folder, status: dict[str, Any]) -> None:
+    """The campaign is worth more than its status, so a full disk or a Windows reader's hold is let pass."""
+    with suppress(OSError):
+        write_json(folder.status, status | {"updated": datetime.now(UTC).isoformat(timespec="seconds")})
+
+
+def write_snapshot(folder: Folder) -> None:
+    """Call between transactions."""
+    with suppress(OSError), replacing(folder.snapshot) as temporary:
+        shutil.copyfile(folder.journal, temporary)
+
+
+def idle_status(state: str, message: str = "") -> dict[str, Any]:
+    """The status's own keys, with nothing going on."""
+    return {"state": state, "message": message, "workers": 0, "running": 0, "seconds_left": None}
+
+
+def read_status(folder: Folder) -> dict[str, Any]:
+    """The result so far, with `state`: queued, running, finished, stopped, failed or dead."""
+    unknown = dict.fromkeys(("method", "beta", "pf", "beta_interval", "expected_calls", "updated"))
+    nothing = {"calls": 0, "new_calls": 0, "status": "unfinished", "warnings": [], "estimates": {}, "outcomes": {}}
+    driver = live_driver(folder)
+    status = {"title": "", "cpu_hours": 0.0} | unknown | nothing | idle_status("stopped") | read_json(folder.status)
+    if driver is not None:
+        return status | {"state": "running"}
+    if status["state"] == "running":
+        return status | idle_status("dead", "The driver died. The command that started it resumes the campaign.")
+    return status

@@ -1,0 +1,103 @@
+"""Commands that spend solver runs: run, compare and submit."""
+
+import argparse
+import shlex
+import sys
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from limen.cli.options import add_command, print_json
+
+if TYPE_CHECKING:
+    from limen.campaign.order import Order
+    from limen.report.result import Result
+
+_CAMPAIGN = ("study", "--out", "--seed", "--max-calls", "--workers")
+
+
+def register(commands: Any) -> None:
+    add_command(commands, "run", run, *_CAMPAIGN, "--method", "--retry-failed", "--json", "--detached")
+    parser = add_command(commands, "compare", compare, *_CAMPAIGN, "--json")
+    parser.add_argument(
+        "--methods", metavar="A,B", default="form,sorm,importance,guided-fs", help="default: %(default)s"
+    )
+    parser = add_command(commands, "submit", submit, *_CAMPAIGN, "--method", "--retry-failed", "--detached")
+    parser.add_argument("--dry-run", action="store_true", help="print the scripts, and submit nothing")
+
+
+def _order(options: argparse.Namespace, method: str | None) -> "Order":
+    from limen.campaign.detached import as_detached
+    from limen.campaign.order import make_order
+    from limen.study.study import Study
+
+    overrides = {"method": method, "seed": options.seed, "max_calls": options.max_calls}
+    order = make_order(Study.load(options.study), options.out, options.workers, **overrides)
+    order = replace(order, retry_failed=getattr(options, "retry_failed", False))
+    return as_detached(order) if getattr(options, "detached", False) else order
+
+
+def _carry_out(order: "Order") -> tuple["Result", int]:
+    """The result so far, and the exit status."""
+    from limen.campaign.detached import REQUEUE
+    from limen.campaign.driver import FAREWELLS, run_campaign
+    from limen.cli.progress import show_progress
+    from limen.report.finish import finish
+    from limen.report.result import make_result
+
+    with show_progress() as progress:
+        stored, reason = run_campaign(replace(order, progress=progress))
+    if reason is None:
+        return finish(stored, order.folder), 0
+    print(f"limen: {FAREWELLS[reason]}", file=sys.stderr)
+    return make_result(stored), REQUEUE if reason == "walltime" else 1
+
+
+def run(options: argparse.Namespace) -> int:
+    """Run a study's campaign, resume it, or print its result if it is complete."""
+    from limen.report.summary import summary
+
+    result, status = _carry_out(_order(options, options.method))
+    if options.json:
+        print_json(result.to_dict())
+    elif status == 0:
+        print(summary(result))
+    return status
+
+
+def compare(options: argparse.Namespace) -> int:
+    """Run several methods on a study, sharing their runs, and print one table."""
+    from limen.report.terminal import comparison_text
+
+    methods = dict.fromkeys(name.strip() for name in options.methods.split(","))
+    results = []
+    for order in [_order(options, method) for method in methods]:
+        result, status = _carry_out(order)
+        if status:
+            return status
+        results.append(result)
+    if options.json:
+        print_json({result.method: result.to_dict() for result in results})
+    else:
+        print(comparison_text(results))
+    return 0
+
+
+def submit(options: argparse.Namespace) -> int:
+    """Run a campaign detached: as a batch job that requeues itself, or in the background."""
+    from limen.campaign import detached
+    from limen.campaign.folder import Folder, default_folder
+
+    order = _order(options, options.method)
+    assert order.study.path is not None
+    folder = order.folder or Folder(default_folder(order.study.path))
+    passed = {name: getattr(options, name) for name in ("method", "seed", "max_calls", "workers")}
+    arguments = [f"--{name.replace('_', '-')}={value}" for name, value in passed.items() if value is not None]
+    if options.dry_run:
+        for name, script in detached.scripts(order, folder, arguments).items():
+            print(f"# ---- the {name} ----\n{script}")
+        return 0
+    with order.study.blamed():
+        started = detached.submit(order, folder, arguments)
+    place = shlex.quote(str(folder.path))
+    print(f"Submitted as {started}. Its log is {detached.log(folder)}\n  limen status {place}\n  limen stop {place}")
+    return 0

@@ -1,0 +1,43 @@
+"""Runs that look for failure where the surrogate expects none."""
+
+import numpy as np
+
+from limen.methods.guided.pool import FARTHEST, Score
+from limen.probability.types import Array
+
+_CANDIDATES = 768
+
+
+def shell(count: int, dimension: int, reach: float, inner: float, rng: np.random.Generator) -> Array:
+    """Points far enough out to meet a failure region of reliability index `reach` in any direction.
+
+    Their distances from the medians run from `inner` times that far to a little beyond it.
+    """
+    radius = np.sqrt((reach + 1) ** 2 + (dimension - 1) * max(reach / 2, 1) ** 2)
+    points = rng.standard_normal((count, dimension))
+    points *= radius * rng.uniform(inner, 1.05, (count, 1)) / np.linalg.norm(points, axis=1, keepdims=True)
+    limit = min(reach + 1.5, FARTHEST)
+    return np.asarray(np.clip(points, -limit, limit))
+
+
+def explore(count: int, known: Array, reach: float, score: Score | None, rng: np.random.Generator) -> Array:
+    """`count` points in the gaps between the `known` ones, on the common side of the surrogate if there is one."""
+    candidates = shell(max(_CANDIDATES, 2 * count), known.shape[1], reach, 0.5 if score is None else 0.65, rng)
+    appeal = np.ones(len(candidates))
+    if score is not None:
+        scores = score(candidates)
+        appeal = np.where(scores < -1, 1e-3, 1 + 2 / (1 + np.abs(scores) / 3))
+    # Gaps are measured against the distance from the medians, or the farthest points would always win.
+    lengths = np.sum(candidates**2, axis=1)
+    appeal /= lengths + 1e-9
+    gaps = squared_distances(candidates, known[-2000:]).min(axis=1)
+    chosen = np.empty(count, dtype=int)
+    for index in range(count):
+        chosen[index] = best = np.argmax(gaps * appeal)
+        gaps = np.minimum(gaps, lengths + lengths[best] - 2 * candidates @ candidates[best])
+        gaps[best] = -np.inf
+    return candidates[chosen]
+
+
+def squared_distances(left: Array, right: Array) -> Array:
+    return np.asarray(np.sum(left**2, axis=1)[:, None] + np.sum(right**2, axis=1) - 2 * left @ right.T)

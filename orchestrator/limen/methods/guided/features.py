@@ -1,0 +1,84 @@
+"""The forms in which a surrogate sees a point: normal scores, physical values and their logarithms."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from limen.probability.space import Space
+from limen.probability.types import Array
+
+_STEP = 1 / 64
+_GRID = np.arange(-12, 12 + _STEP, _STEP)
+_MIDDLE, _ONE = len(_GRID) // 2, round(1 / _STEP)
+_FAMILY = 4
+"""This many variables with one distribution may well act alike, so their sum is offered as a term."""
+
+
+class View(NamedTuple):
+    """Points as a surrogate sees them, one row each."""
+
+    terms: Array
+    """What g may be linear in."""
+    inputs: Array
+    """What g may be any smooth function of."""
+
+    def rows(self, chosen: Array | slice) -> "View":
+        return View(self.terms[chosen], self.inputs[chosen])
+
+
+class Features:
+    """Makes views of points. Each column is near 0 at the medians and has a slope near 1 there."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        marginals = space.marginals
+        curves = {marginal: marginal.from_normal(_GRID) for marginal in dict.fromkeys(marginals)}
+        normal = [each.family == "norm" and not each.truncated for each in marginals]
+        skewed = [index for index in range(space.dimension) if not normal[index]]
+        positive = [
+            index
+            for index, each in enumerate(marginals)
+            if each.family != "lognorm" and curves[each][_MIDDLE - 4 * _ONE] > 0
+        ]
+        tables = [curves[marginals[index]] for index in skewed]
+        for index in positive:
+            curve = curves[marginals[index]]
+            tables.append(np.log(np.maximum(curve, curve[_MIDDLE - 4 * _ONE] / 4)))
+        self._sources = np.array(skewed + positive, dtype=int)
+        self._tables = np.array([_standardised(table) for table in tables]).ravel()
+
+        everyone = list(range(space.dimension))
+        groups = [everyone, skewed, positive, everyone]
+        kinds = np.repeat(np.arange(4), [len(group) for group in groups])
+        numbers = {marginal: number for number, marginal in enumerate(curves)}
+        owners = np.array([numbers[marginals[index]] for group in groups for index in group])
+        labels, counts = np.unique(owners * 4 + kinds, return_counts=True)
+        self._sums = ((owners * 4 + kinds)[:, None] == labels[counts >= _FAMILY]) / np.sqrt(counts[counts >= _FAMILY])
+        self.kinds = np.r_[kinds, np.full(self._sums.shape[1], 4)]
+        """Of each term: 0 normal score, 1 physical value, 2 logarithm, 3 squared score, 4 sum over a family."""
+        self._physical = np.arange(space.dimension)
+        self._physical[skewed] = space.dimension + np.arange(len(skewed))
+        self.inputs = space.dimension + len(skewed)
+        """How many columns `View.inputs` has."""
+
+    def view(self, points: Array) -> View:
+        z = self.space.correlate(points)
+        position = (np.clip(z[:, self._sources], _GRID[0], _GRID[-2]) - _GRID[0]) / _STEP
+        cell = position.astype(int)
+        position -= cell
+        cell += np.arange(len(self._sources)) * len(_GRID)
+        low = self._tables[cell]
+        terms = np.hstack([z, low + position * (self._tables[cell + 1] - low), (z * z - 1) / 3])
+        if self._sums.size:
+            terms = np.hstack([terms, terms @ self._sums])
+        return View(terms, terms[:, : self.inputs])
+
+    def physical(self, view: View) -> Array:
+        """The variables' own values, shifted and scaled."""
+        return view.terms[:, self._physical]
+
+
+def _standardised(curve: Array) -> Array:
+    with np.errstate(all="ignore"):
+        scaled = 4 * (curve - curve[_MIDDLE]) / (curve[_MIDDLE + 2 * _ONE] - curve[_MIDDLE - 2 * _ONE])
+    return np.asarray(np.clip(np.nan_to_num(scaled), -200, 200))

@@ -1,0 +1,144 @@
+"""The rounds of a guided campaign, and when they end."""
+
+from collections import deque
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from limen.methods.context import Batch, Context, Plan
+from limen.methods.estimate import Checkpoint, Estimate, Status
+from limen.methods.guided.doubts import doubts, surprises
+from limen.methods.guided.features import Features
+from limen.methods.guided.findings import findings
+from limen.methods.guided.lines import line_arrays
+from limen.methods.guided.planning import Guide, plan_round
+from limen.methods.guided.rounds import Round, all_runs
+from limen.methods.guided.tally import Tally, tally
+from limen.probability.types import Array
+
+BATCH = 16
+PRECISION = 0.01
+CEILING = 3000
+"""Without `max_calls`, no round is planned beyond this many runs and four for each variable."""
+_AHEAD = 2
+"""Rounds under way at once. The older keeps the workers busy while the next is planned."""
+_FEWEST = 96
+"""Runs before a narrow interval is believed: fewer have not looked round enough."""
+_HOPELESS = 300
+"""Without `max_calls`, runs after which a campaign that has seen only one outcome gives up."""
+
+
+async def guided_fs(context: Context) -> Estimate:
+    """Estimate pf to `precision`, or with `max_calls` runs.
+
+    Each round is planned from all rounds but the one before it, and never from the budget. So a campaign that
+    is resumed with a larger budget asks for the same runs, and gives the same answer, as one that began with it.
+    """
+    campaign = _Campaign(context)
+    context.progress = campaign.so_far
+    running: deque[Batch] = deque()
+    while True:
+        while len(running) < _AHEAD and campaign.wants_more():
+            running.append(campaign.submit())
+        if not running:
+            return campaign.conclude()
+        campaign.record(Round(campaign.plans[len(campaign.rounds)], await running.popleft()))
+
+
+class _Campaign:
+    def __init__(self, context: Context) -> None:
+        settings = context.settings
+        self.context = context
+        self.features = Features(context.problem.space)
+        self.precision = settings.precision or (PRECISION if settings.max_calls is None else None)
+        self.batch = max(settings.batch or BATCH, 4)
+        self.ceiling = settings.max_calls or CEILING + 4 * context.problem.space.dimension
+        self.plans: list[Plan] = []
+        self.rounds: list[Round] = []
+        self.history: list[Checkpoint] = []
+        self.g: Array = np.empty(0)
+        self.found: Tally | None = None
+        self.precise = False
+        self.planned = 0
+        context.expected_calls = min(self.ceiling, 2 * _FEWEST) if self.precision else self.ceiling
+
+    def wants_more(self) -> bool:
+        two_sided = (self.g < 0).any() and (self.g >= 0).any()
+        hopeless = self.context.settings.max_calls is None and len(self.g) >= _HOPELESS and not two_sided
+        return self.context.remaining > 0 and self.planned < self.ceiling and not self.precise and not hopeless
+
+    def submit(self) -> Batch:
+        number, size = len(self.plans), max(self.batch, self.planned // 6)
+        known, rng = self.rounds[: max(number + 1 - _AHEAD, 0)], self.context.rng("guided", number)
+        planner = partial(plan_round, self.features, known, self.plans, size, rng)
+        self.plans.append(self.context.decide(f"guided-{self.batch}-{number}", planner))
+        self.planned += size
+        return self.context.submit(self.plans[-1]["points"][: int(min(size, self.context.remaining))])
+
+    def record(self, finished: Round) -> None:
+        self.rounds.append(finished)
+        self.g = np.r_[self.g, finished.values.g]
+        self.found = found = tally(self.rounds, rounded=self.context.problem.digits < 15)
+        self.precise = False
+        if found is None:
+            return
+        self.history.append(Checkpoint(len(self.g), found.beta, *found.interval))
+        if self.precision:
+            shortfall = found.precision(found.sampling_interval) / self.precision
+            self.precise = shortfall <= 1 and len(self.g) >= _FEWEST and not surprises(self.rounds)
+            expected = max(len(self.g) * min(shortfall, 3), self.planned, _FEWEST + self.batch)
+            self.context.expected_calls = int(min(expected, self.ceiling))
+
+    def so_far(self) -> Estimate:
+        problem, found = self.context.problem, self.found
+        control = None if problem.control is None else problem.space.names[problem.control]
+        if found is None:
+            return Estimate(status="unfinished", control=control)
+        return Estimate(
+            status="unfinished",
+            beta=found.beta,
+            pf=found.pf,
+            beta_interval=found.interval,
+            control=control,
+            history=tuple(self.history),
+            details={"rounds": len(self.rounds), "checks": found.checks, "surrogate_beta": found.surrogate_beta},
+        )
+
+    def conclude(self) -> Estimate:
+        warnings = doubts(self.rounds, self.g, self.found)
+        status: Status = "budget_spent" if self.context.remaining <= 0 else "not_converged"
+        if self.found is None:
+            if (self.g >= 0).any() and not (self.g < 0).any():
+                status = "no_failures"
+        elif self.precision:
+            reached = self.found.precision(self.found.interval)
+            if reached > self.precision:
+                cure = "Mend the runs that gave no answer." if self.precise else "Set a higher max_calls to go on."
+                warnings.append(
+                    f"After {len(self.g)} runs the interval is wider than the precision of {self.precision:.2%} "
+                    f"of beta. {cure}"
+                )
+            elif self.precise:
+                status = "precision_reached"
+        estimate = replace(self.so_far(), status=status, warnings=tuple(warnings))
+        return self._with_findings(estimate, self.found.pf) if self.found else estimate
+
+    def _with_findings(self, estimate: Estimate, pf: float) -> Estimate:
+        problem, rng = self.context.problem, self.context.rng("guided-findings")
+
+        def find() -> Plan:
+            runs = all_runs(self.rounds)
+            return findings(problem, Guide(self.features, runs, self.plans[-1], rng), runs, rng)
+
+        found = self.context.decide(f"guided-{self.batch}-findings-{len(self.g)}", find)
+        if not found:
+            return estimate
+        space, control = problem.space, int(found["control"][0])
+        return replace(
+            estimate,
+            control=space.names[control],
+            design_point=space.describe(found["design_point"]),
+            importance=dict(zip(space.names, found["importance"].tolist(), strict=True)),
+            arrays=line_arrays(space.marginals[control], found["lines"], found["verified"], pf),
+        )

@@ -1,0 +1,147 @@
+"""Sampling densities that can be evaluated: Gaussian mixtures in the few directions that matter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from limen.probability.types import Array
+
+_DIRECTIONS = 16
+_COMPONENTS = 14
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Gaussians in the span of `basis` (dimension, rank), times a centred one of deviation `rest` across it."""
+
+    basis: Array
+    shares: Array
+    means: Array
+    covariances: Array
+    rest: float
+
+    @classmethod
+    def centred(cls, dimension: int, deviation: float) -> "Mixture":
+        return cls(np.empty((dimension, 0)), np.ones(1), np.empty((1, 0)), np.empty((1, 0, 0)), deviation)
+
+    def widened(self, variance: float, stretch: float = 1.0) -> "Mixture":
+        """With `variance` added to each Gaussian, and its mean `stretch` times as far out."""
+        covariances = self.covariances + variance * np.eye(self.basis.shape[1])
+        return replace(self, covariances=covariances, means=self.means * stretch)
+
+    def transform(self, normals: Array, rng: np.random.Generator) -> Array:
+        """Draws from this density, one from each row of standard `normals`. Each Gaussian takes adjacent rows."""
+        inside = normals @ self.basis
+        placed = np.empty_like(inside)
+        for rows, mean, factor in zip(
+            _portions(self.shares, len(normals), rng), self.means, np.linalg.cholesky(self.covariances), strict=True
+        ):
+            placed[rows] = mean + inside[rows] @ factor.T
+        return np.asarray(self.rest * normals + (placed - self.rest * inside) @ self.basis.T)
+
+    def log_density(self, points: Array, squares: Array) -> Array:
+        """Without the powers of 2 pi. `squares` are the points' squared lengths."""
+        inside = points @ self.basis
+        across = squares - np.einsum("ij,ij->i", inside, inside)
+        count = self.basis.shape[0] - self.basis.shape[1]
+        density = -across / (2 * self.rest**2) - count * np.log(self.rest)
+        return np.asarray(density + _log_sum(self.log_parts(inside)) if self.basis.size else density)
+
+    def log_parts(self, inside: Array) -> Array:
+        """Shape (Gaussians, points), for points given in the basis."""
+        factors = np.linalg.cholesky(self.covariances)
+        whiteners = np.linalg.inv(factors)
+        white = (whiteners.reshape(-1, inside.shape[1]) @ inside.T).reshape(*self.means.shape, -1)
+        white -= whiteners @ self.means[:, :, None]
+        heights = np.log(self.shares) - np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
+        return np.asarray(heights[:, None] - np.einsum("kij,kij->kj", white, white) / 2)
+
+
+class Proposal:
+    """Mixtures, each with its share of the draws."""
+
+    def __init__(self, parts: Sequence[tuple[float, Mixture]]) -> None:
+        self._shares = np.array([share for share, _ in parts]) / sum(share for share, _ in parts)
+        self._mixtures = [mixture for _, mixture in parts]
+        self.dimension = len(self._mixtures[0].basis)
+
+    def transform(self, normals: Array, rng: np.random.Generator) -> Array:
+        portions = zip(_portions(self._shares, len(normals), rng), self._mixtures, strict=True)
+        return np.vstack([mixture.transform(normals[rows], rng) for rows, mixture in portions])
+
+    def log_weights(self, points: Array) -> Array:
+        """Of the standard normal density over this one."""
+        squares = np.einsum("ij,ij->i", points, points)
+        densities = np.array([mixture.log_density(points, squares) for mixture in self._mixtures])
+        return np.asarray(-squares / 2 - _log_sum(densities + np.log(self._shares)[:, None]))
+
+
+def fit_mixture(points: Array, weights: Array, size: float, rng: np.random.Generator) -> Mixture:
+    """A density a little wider than the weighted `points`, which are worth `size` independent ones."""
+    weights = weights / weights.sum()
+    dimension = points.shape[1]
+    basis = _subspace(points, weights, size, rng)
+    rank = basis.shape[1]
+    inside = points @ basis
+    across = weights @ (np.sum(points**2, axis=1) - np.sum(inside**2, axis=1))
+    rest = float(np.sqrt(np.clip(across / (dimension - rank), 0.5, 4))) if rank < dimension else 1.0
+
+    count = int(np.clip(size / (3 * rank + 10), 1, _COMPONENTS))
+    members = np.eye(count)[_clusters(inside, weights, count, rng)].T
+    for _ in range(4):
+        members *= weights
+        members = members[members.sum(axis=1) > 1e-6]
+        shares = members.sum(axis=1)
+        means = members @ inside / shares[:, None]
+        offsets = inside - means[:, None]
+        scatter = (offsets * members[:, :, None]).transpose(0, 2, 1) @ offsets
+        prior = (rank + 1) / size
+        covariances = (scatter + prior * np.eye(rank)) / (shares + prior)[:, None, None]
+        mixture = Mixture(basis, shares / shares.sum(), means, covariances, rest)
+        parts = mixture.log_parts(inside)
+        members = np.exp(parts - _log_sum(parts))
+    return replace(mixture, covariances=covariances * (1 + 0.8 / (rank + 1))).widened(0.05)
+
+
+def _subspace(points: Array, weights: Array, size: float, rng: np.random.Generator) -> Array:
+    """The directions in which the points differ from a standard normal by more than chance."""
+    dimension = points.shape[1]
+    if dimension <= _DIRECTIONS // 2:
+        return np.eye(dimension)
+    scaled = points * np.sqrt(weights)[:, None]
+    span = np.eye(dimension)
+    if dimension > 200:
+        span = np.c_[weights @ points, rng.standard_normal((dimension, _DIRECTIONS))]
+        for _ in range(3):
+            span = np.linalg.qr(scaled.T @ (scaled @ span))[0]
+    projected = scaled @ span
+    moments, directions = np.linalg.eigh(projected.T @ projected)
+    usual = min(float(np.mean(weights @ points**2)), float(np.median(moments)) * 1.2)
+    chance = np.sqrt(dimension / size)
+    excess = np.maximum(moments / usual / (1.1 + chance) ** 2, max(0.9 - chance, 0) ** 2 * usual / (moments + 1e-9))
+    chosen = np.argsort(-excess)[: np.clip(np.count_nonzero(excess > 1), 0, _DIRECTIONS - 1)]
+    return np.asarray(np.linalg.qr(np.c_[span @ directions[:, chosen], weights @ points])[0])
+
+
+def _clusters(points: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Each point's nearest of `count` centres, drawn far apart."""
+    nearest, labels = np.full(len(points), 1e6), np.zeros(len(points), dtype=int)
+    for label in range(count):
+        chances = np.cumsum(weights * nearest**2 + 1e-300)
+        distances = np.sum((points - points[np.searchsorted(chances, rng.random() * chances[-1])]) ** 2, axis=1)
+        labels[distances < nearest] = label
+        nearest = np.minimum(nearest, distances)
+    return labels
+
+
+def _portions(shares: Array, count: int, rng: np.random.Generator) -> list[slice]:
+    """Splits `count` rows by `shares`, rounding at random so that each portion is right on average."""
+    ends = np.minimum(np.cumsum(shares) * count + rng.random(), count).astype(int)
+    ends[-1] = count
+    return [slice(start, end) for start, end in zip([0, *ends[:-1]], ends, strict=True)]
+
+
+def _log_sum(logs: Array) -> Array:
+    top = logs.max(axis=0)
+    return np.asarray(top + np.log(np.exp(np.maximum(logs - top, -100)).sum(axis=0)))

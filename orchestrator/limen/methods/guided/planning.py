@@ -1,0 +1,129 @@
+"""Chooses a round's runs, and records what its estimate needs to be unbiased."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from limen.methods.context import Plan
+from limen.methods.guided import pool as pools
+from limen.methods.guided.exploration import explore
+from limen.methods.guided.features import Features
+from limen.methods.guided.pool import Pool
+from limen.methods.guided.rounds import Round, Runs, all_runs
+from limen.methods.guided.surrogate import Surrogate
+from limen.probability.types import Array
+
+_FIRST_REACH, _LAST_REACH = 3.0, 7.0
+_POOL = 8192
+
+
+class Guide:
+    """The surrogate after some rounds, with its errors calibrated and its rare side located."""
+
+    def __init__(self, features: Features, runs: Runs, earlier: Plan, rng: np.random.Generator) -> None:
+        self.surrogate = Surrogate(features, runs, earlier, rng)
+        self.doubt = _doubt(runs)
+        """How many times larger the surrogate's errors have been than it claimed."""
+        common = self.surrogate.mean(rng.standard_normal((128, features.space.dimension)))
+        self.side = -1.0 if np.mean(common < 0) > 0.6 else 1.0
+        """1 when failure is the rare event, -1 when survival is."""
+        self.reach = float(earlier["reach"][0])
+        self.mixture = pools.locate(self.score, runs.points[-600:], self.reach, rng)
+
+    def score(self, points: Array) -> Array:
+        return self.surrogate.score(points) * (self.side / self.doubt)
+
+    def pool(self, count: int, rng: np.random.Generator) -> Pool:
+        return pools.sample(self.score, pools.defended(self.mixture, self.reach), count, rng)
+
+
+def plan_round(
+    features: Features, rounds: Sequence[Round], earlier: Sequence[Plan], size: int, rng: np.random.Generator
+) -> Plan:
+    """`size` runs, chosen from the results of `rounds`. The `earlier` plans include those still being run."""
+    origin = np.zeros((1, features.space.dimension))
+    if not earlier:
+        return _survey(np.vstack([origin, explore(size - 1, origin, _FIRST_REACH, None, rng)]), _FIRST_REACH)
+    planned = np.vstack([plan["points"] for plan in earlier])
+    reach = float(earlier[-1]["reach"][0])
+    runs = all_runs(rounds) if rounds else None
+    if runs is None or np.count_nonzero(~np.isnan(runs.g)) < 4:
+        return _survey(explore(size, planned, reach, None, rng), reach)
+    if len(np.unique(runs.g[~np.isnan(runs.g)])) == 1:
+        reach = min(reach + 0.5, _LAST_REACH)
+        return _survey(explore(size, planned, reach, None, rng), reach)
+
+    guide = Guide(features, runs, earlier[-1], rng)
+    scouts = round(size * (0.25 if len(planned) < 200 else 0.15))
+    pool = guide.pool(max(_POOL if len(planned) >= 64 else _POOL // 2, 8 * size), rng)
+    masses = pool.weights * belief(pool.scores)
+    reach = float(np.clip(-ndtri(min(pool.weights @ (pool.scores < 0), 0.5)), 1.5, min(reach + 1, _LAST_REACH)))
+    chances = _chances(pool, size - scouts)
+    chosen = _systematic(chances, pool.scores, rng)
+    scouted = explore(size - len(chosen), planned, reach, guide.score, rng)
+
+    order = rng.permutation(size)
+    unsure = _wary(pool.scores) * _wary(-pool.scores)
+    return {
+        "points": np.vstack([pool.points[chosen], scouted])[order],
+        "weights": np.r_[pool.weights[chosen] / chances[chosen], np.zeros(len(scouted))][order],
+        "scores": np.r_[pool.scores[chosen], guide.score(scouted)][order] * guide.side * guide.doubt,
+        "beliefs": np.r_[belief(pool.scores[chosen]), np.zeros(len(scouted))][order],
+        "side": np.array([guide.side]),
+        "doubt": np.array([guide.doubt]),
+        "integral": np.array([masses.sum(), len(masses) * masses.var()]),
+        "forecast": np.array([np.sum(pool.weights**2 * unsure / np.maximum(chances, 1e-300))]),
+        "reach": np.array([reach]),
+        **guide.surrogate.state,
+    }
+
+
+def belief(scores: Array) -> Array:
+    """The probability that a point lies on the rare side."""
+    return np.asarray(ndtr(-1.2 * scores))
+
+
+def _wary(scores: Array) -> Array:
+    """The same, allowing that a surrogate is now and then much further off than it thinks."""
+    return np.asarray(0.95 * ndtr(-scores) + 0.05 * ndtr(-scores / 2))
+
+
+def _survey(points: Array, reach: float) -> Plan:
+    zeros = np.zeros(len(points))
+    return {"points": points, "weights": zeros, "scores": zeros, "reach": np.array([reach])}
+
+
+def _doubt(runs: Runs) -> float:
+    """The factor on the surrogates' standard deviations that best explains the signs of the recent runs."""
+    checks = np.flatnonzero((runs.weights > 0) & ~np.isnan(runs.g))
+    agreement = runs.scores[checks] * np.where(runs.g[checks] < 0, -1, 1)
+    recency = np.exp((checks - len(runs.g)) / (10 + len(runs.g) / 4))
+    factors = np.geomspace(0.5, 16, 31)
+    likelihood = np.log(_wary(-agreement / factors[:, None]) + 0.003) @ recency
+    return float(factors[np.argmax(likelihood - np.log(factors) ** 2 / (2 * 0.6**2))])
+
+
+def _chances(pool: Pool, count: int) -> Array:
+    """Each point's chance of being run. They add up to `count`, and none with any weight is 0."""
+    rare = _wary(pool.scores)
+    typical = pool.weights @ belief(pool.scores) / len(rare) + 1e-300
+    aims = [
+        (0.75, pool.weights * np.sqrt(rare * _wary(-pool.scores))),  # where an error is likely and would matter
+        (0.10, pool.weights * (pool.scores < 0)),  # the predicted region, in case it is not there
+        (0.15, np.minimum(pool.weights, 10 * typical) * (pool.scores >= 0) / (3 + np.abs(pool.scores)) ** 0.5),
+    ]
+    wishes = sum(share * aim / (aim.sum() or 1.0) for share, aim in aims) + 1e-9 * (pool.weights > 0)
+    chances = np.zeros(len(rare))
+    while True:
+        certain = chances >= 1
+        chances = np.where(certain, 1.0, wishes * (count - certain.sum()) / (wishes[~certain].sum() or 1.0))
+        if chances.max() <= 1:
+            return chances
+
+
+def _systematic(chances: Array, scores: Array, rng: np.random.Generator) -> Array:
+    """Indices drawn with exactly these chances, spread evenly over the scores."""
+    order = np.argsort(scores)
+    marks = np.floor(np.r_[0, np.cumsum(chances[order])] + rng.uniform(1e-6, 1 - 1e-6))
+    return order[np.diff(marks) > 0]

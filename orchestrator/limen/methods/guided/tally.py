@@ -1,0 +1,112 @@
+"""From the rounds to a probability and its interval.
+
+A round's estimate is its surrogate's integral plus the weighted errors of that surrogate at the round's own
+runs, which it had not seen. That is unbiased however poor the surrogate is.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from limen.methods.guided.rounds import Round
+
+RESOLUTION = 0.001
+"""No interval is narrower than this share of beta either way: a few hundred runs cannot vouch for more."""
+FEWEST_CHECKS = 8
+_QUANTILE = 2.05
+
+
+class _Figures(NamedTuple):
+    """One round, in terms of the rare event."""
+
+    checks: float
+    estimate: float
+    uncorrected: float
+    integration: float
+    """The variance of the surrogate's integral."""
+    forecast: float
+    """The variance that the surrogate expected of the correction."""
+    observed: float
+    """The variance that the correction showed."""
+    less: float
+    more: float
+    """How far the runs without an answer could move the estimate down, and up."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tally:
+    beta: float
+    pf: float
+    interval: tuple[float, float]
+    sampling_interval: tuple[float, float]
+    """The part of `interval` that more runs would narrow."""
+    surrogate_beta: float
+    checks: int
+
+    def precision(self, interval: tuple[float, float]) -> float:
+        """Half the interval's width, as a share of beta or of 1, whichever is larger."""
+        return (interval[1] - interval[0]) / 2 / max(abs(self.beta), 1)
+
+
+def tally(rounds: Sequence[Round], *, rounded: bool) -> Tally | None:
+    """None when the runs support no figure. With `rounded`, a g of exactly 0 may have had either sign."""
+    checked = [each for each in rounds if each.runs.weights.any()]
+    if not checked:
+        return None
+    side = float(checked[-1].plan["side"][0])
+    table = _Figures(*np.array([_figures(each, side, rounded) for each in checked]).T)
+    shares = _shares(table)
+    estimate = float(shares @ table.estimate)
+    g = np.concatenate([each.values.g for each in rounds])
+    if np.sum(table.checks) < FEWEST_CHECKS or not 0 < estimate < 1 or not (g >= 0).any() or (g >= 0).all():
+        return None
+    observed, forecast = shares**2 @ table.observed, shares**2 @ table.forecast
+    margin = _QUANTILE * math.sqrt(shares**2 @ table.integration + max(observed, (observed + forecast) / 2))
+    beta = _beta(estimate, side)
+
+    def interval(less: float, more: float) -> tuple[float, float]:
+        # A sample that has missed the heavy weights is both low and sure of itself, so the upper end is skewed.
+        ends = (estimate - margin - less, estimate + margin * (1 + margin / estimate) + more)
+        low, high = sorted(_beta(end, side) for end in ends)
+        floor = RESOLUTION * max(abs(beta), 1)
+        return beta - math.hypot(beta - low, floor), beta + math.hypot(high - beta, floor)
+
+    return Tally(
+        beta=beta,
+        pf=estimate if side > 0 else 1 - estimate,
+        interval=interval(float(shares @ table.less), float(shares @ table.more)),
+        sampling_interval=interval(0, 0),
+        surrogate_beta=_beta(float(np.asarray(table.uncorrected)[-1]), side),
+        checks=int(np.sum(table.checks)),
+    )
+
+
+def _beta(probability: float, side: float) -> float:
+    return float(-side * ndtri(min(max(probability, 0), 1)))
+
+
+def _figures(each: Round, side: float, rounded: bool) -> _Figures:
+    runs, plan = each.runs, each.plan
+    integral, integration = plan["integral"]
+    beliefs = plan["beliefs"][: len(runs.g)]
+    if plan["side"][0] != side:
+        integral, beliefs = 1 - integral, 1 - beliefs
+    rare = np.where(np.isnan(runs.g), beliefs, (runs.g < 0) == (side > 0))
+    unknown = runs.weights * (np.isnan(runs.g) | (rounded & (runs.g == 0)))
+    errors = runs.weights * (rare - beliefs)
+    checks = int(np.count_nonzero(runs.weights))
+    forecast = plan["forecast"][0] * np.count_nonzero(plan["weights"]) / checks
+    less, more = unknown @ rare, unknown @ (1 - rare)
+    return _Figures(checks, integral + errors.sum(), integral, integration, forecast, errors @ errors, less, more)
+
+
+def _shares(table: _Figures) -> np.ndarray:
+    """Each round's weight. No round is trusted more, run for run, than a later one that knew more."""
+    spread = (np.asarray(table.forecast) + table.integration) * table.checks
+    spread = np.maximum.accumulate(spread[::-1])[::-1] + 1e-300
+    shares = table.checks * np.cumsum(table.checks) * (spread[-1] / spread)
+    return np.asarray(shares / shares.sum())

@@ -127,6 +127,10 @@ class Adapter(ABC):
         """What a plain `{{ vector }}` prints, given its formatted items."""
         return ", ".join(items)
 
+    def readable(self, name: str, data: bytes) -> bytes:
+        """A file of the run, changed only where this solver could not read it."""
+        return data
+
     def own_files(self, folder: Path) -> Mapping[str, Path]:
         """Files that the options name, relative to the study's `folder`, by their name in a run's folder."""
         return {}

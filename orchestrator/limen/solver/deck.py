@@ -53,10 +53,11 @@ class Deck:
         self._add_side_files(adapter)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_environment": None}
+        return self.__dict__ | {"_environment": None, "_readable": None}
 
     def attach(self, adapter: Adapter) -> None:
         """Use this adapter's number format and filters. It is needed again after unpickling."""
+        self._readable = adapter.readable
         self._environment = make_environment(adapter, self._source)
 
     def _add_template(self, path: Path, name: str) -> None:
@@ -85,6 +86,8 @@ class Deck:
             self.copied[name] = file._replace(data=files.plain_if_text(file.data)) if is_text else file
         for name, path in adapter.own_files(self.folder).items():
             self.copied[name] = files.load(path)
+        for name, file in self.copied.items():
+            self.copied[name] = file._replace(data=adapter.readable(name, file.data))
 
     def _source(self, name: str) -> str:
         if name in self.words:
@@ -140,7 +143,8 @@ class Deck:
     def render(self, inputs: Inputs) -> Iterator[tuple[str, File]]:
         """The rendered files by name. Raises `StudyError` with the template's line."""
         for name, template in self.rendered.items():
-            yield name, File(deck_bytes(self.fill(template, inputs)), self.sources[template].executable)
+            data = self._readable(name, deck_bytes(self.fill(template, inputs)))
+            yield name, File(data, self.sources[template].executable)
 
     def fill(self, template: str, inputs: Inputs) -> str:
         # A template may change a list, which must not reach the next run.

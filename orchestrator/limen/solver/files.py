@@ -51,7 +51,7 @@ def relative_name(path: Path, folder: Path) -> str | None:
 
 
 def side_files(folder: Path, written: str) -> Iterator[tuple[Path, list[str]]]:
-    """The files of one entry of `files`, each with its names in a run: as in the study's folder, and beside the deck."""
+    """The files of one entry of `files`, each with its names in a run: as in the study, and beside the deck."""
     path = locate(folder, written)
     if os.path.lexists(path):
         matches = [path]

@@ -30,6 +30,8 @@ RUN_FILE = "limen-run.json"
 """Left in a run's folder: its inputs, and how the solver ended."""
 _DISK_FULL = re.compile(r"no space left on device|disk quota exceeded|not enough space on the disk", re.IGNORECASE)
 _ABORT_SECONDS = 15
+_PRINTED_DIGITS = 6
+"""What C, C++ and OpenSees recorders print unless told otherwise."""
 
 
 def find_adapter(kind: str) -> type[Adapter]:
@@ -59,7 +61,8 @@ class Model:
                 raise StudyError("is missing. Name the deck, such as 'truss.inp.j2'.", key="solver.template")
             self._start()
             self._load(study.folder, study.inputs(study.medians))
-        self.digits = self._adapter.digits
+        printed = any(in_any_file(each) and each.key is None for each in self._responses.values())
+        self.digits = min(self._adapter.digits, _PRINTED_DIGITS) if printed else self._adapter.digits
         self.fingerprint = self._fingerprint()
 
     def _start(self) -> None:

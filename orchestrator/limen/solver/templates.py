@@ -23,7 +23,8 @@ _CR = "\u2029"
 """Stands for a carriage return while Jinja, which would rewrite line ends, has the text. It is white space too."""
 _LONE_TAG = re.compile(
     r"(\{%[-+]?\s*raw\b.*?endraw\s*[-+]?%\})"
-    rf"|^[ \t]*(\{{%(?![-+]|\s*(?:raw|include)\b)(?:(?!%\}}).)*?|\{{#(?!-)(?:(?!#\}}).)*?)(?<![-+])([%#]\}})[ \t]*{_CR}?\n",
+    rf"|^[ \t]*(\{{%(?![-+]|\s*(?:raw|include)\b)(?:(?!%\}}).)*?|\{{#(?!-)(?:(?!#\}}).)*?)"
+    rf"(?<![-+])([%#]\}})[ \t]*{_CR}?\n",
     re.DOTALL | re.MULTILINE,
 )
 _LONE_INCLUDE = re.compile(rf"^[ \t]*(\{{%\s*include\b[^\n%]*%\}})[ \t]*({_CR}?)\n", re.MULTILINE)

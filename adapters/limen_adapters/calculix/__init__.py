@@ -1,0 +1,158 @@
+"""CalculiX (`ccx`), whose exit status says little: it is 0 for a missing include, a misspelt card and a mechanism."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from limen.errors import StudyError, suggest
+from limen.solver import logs
+from limen.solver.adapter import Adapter, Exit, Job, Outcome, ResponseError, State, Verdict
+from limen.solver.numbers import format_number
+from limen.solver.process import supervise
+from limen.solver.responses import allow_only
+from limen.study.solver_settings import Response, SolverSettings
+from limen_adapters.calculix import dat
+from limen_adapters.calculix.cards import Cards, check_numbers
+from limen_adapters.calculix.fields import FIELDS, MODAL, Field
+from limen_adapters.calculix.states import result_file, states
+
+_DIVERGED = re.compile(r"\*ERROR.*(?:too many cutbacks|increment size smaller|max\. # of increments|diverg|converg)")
+_SINGULAR = re.compile(r"(?i)\bsingular\b|zero pivot")
+_IGNORED = re.compile(r"\*WARNING.*(?:cannot be inter\s*preted|does not exist|has not yet been defined)")
+_OF_THE_MACHINE = re.compile(r"(?i)allocat|memory")
+_LARGE = re.compile(r"E\+(?:0[4-9]|[1-9])|\d\+\d{3}")
+_MECHANISM = 1e4
+"""A displacement this many times the largest coordinate is round-off from a singular matrix."""
+_KINEMATIC = (
+    "CalculiX 2.20 gives wrong results for HARDENING=KINEMATIC in a step without NLGEOM. "
+    "Check the deck against a hand calculation."
+)
+
+
+class Calculix(Adapter):
+    default_command = ("ccx",)
+    install_hint = (
+        "Install CalculiX (`apt install calculix-ccx`, or `conda install -c conda-forge calculix`), "
+        'or name your own: command = ["/path/to/ccx"].'
+    )
+
+    def __init__(self, settings: SolverSettings, responses: Mapping[str, Response]) -> None:
+        super().__init__(settings, responses)
+        for name, response in responses.items():
+            _check_response(name, response)
+        self._deck_warnings: tuple[str, ...] | None = None
+
+    @property
+    def digits(self) -> int:
+        return 7
+
+    def format_number(self, value: float) -> str:
+        return format_number(value)
+
+    def check_deck(self, job: Job) -> None:
+        deck = _deck(job)
+        check_numbers(deck)
+        cards = Cards(deck)
+        if not any(keyword.startswith("*STEP") for keyword in cards.keywords):
+            raise StudyError("has no *STEP, so nothing would be solved. Add one.", file=deck)
+        for name, response in self.responses.items():
+            if field := FIELDS.get(_name(response)):
+                _check_printed(f"responses.{name}", response, field, cards)
+
+    def execute(self, job: Job) -> Exit:
+        check_numbers(_deck(job))
+        threads = {"CCX_NPROC_EQUATION_SOLVER": str(job.cores), "NUMBER_OF_CPUS": str(job.cores)}
+        return supervise([*self.launcher, "-i", job.name], job, environment=threads)
+
+    def classify(self, job: Job, exit: Exit) -> Verdict:
+        if error := logs.quote(job.log, r"\*ERROR", after=3):
+            if _DIVERGED.search(error) and not logs.quote(job.log, _IGNORED):
+                return Verdict(Outcome.NOT_CONVERGED, error)
+            return Verdict(Outcome.CRASHED if _OF_THE_MACHINE.search(error) else Outcome.INPUT_ERROR, error)
+        if ignored := logs.quote(job.log, _IGNORED, after=3):
+            return Verdict(Outcome.INPUT_ERROR, f"CalculiX ignored part of the deck:\n{ignored}")
+        if exit.status != 0 or not logs.quote(job.log, "Job finished"):
+            if said := logs.quote(job.folder / "spooles.out", _SINGULAR) or logs.quote(job.log, _SINGULAR):
+                # After the first iteration it is yielding that made the matrix singular; before, the supports.
+                yielded = logs.quote(job.log, r"iteration +2|increment +2 ")
+                return Verdict(Outcome.NOT_CONVERGED if yielded else Outcome.INPUT_ERROR, said)
+            return Verdict(Outcome.CRASHED, f"ccx {logs.ending(exit)} before it finished the job.")
+        if mechanism := _mechanism(job):
+            return Verdict(Outcome.INPUT_ERROR, mechanism)
+        if self._deck_warnings is None:
+            keywords = "\n".join(Cards(_deck(job)).keywords)
+            self._deck_warnings = (_KINEMATIC,) * ("=KINEMATIC" in keywords and "NLGEOM" not in keywords)
+        said = " ".join(logs.quote(job.log, r"\*WARNING", after=1).split())
+        return Verdict(Outcome.OK, warnings=self._deck_warnings + (f"CalculiX: {said}",) * bool(said))
+
+    def read(self, job: Job, response: Response) -> Iterable[State]:
+        if _name(response) in MODAL:
+            marker, column = MODAL[_name(response)]
+            values = [row[column] for row in dat.modes(result_file(job, "dat"), marker) if len(row) > column]
+            if not values:
+                raise ResponseError(f"{job.name}.dat has no modes. Add a *{_name(response)} step.")
+            return [State(math.nan, values)]
+        return states(job, response, FIELDS[_name(response)])
+
+
+def _name(response: Response) -> str:
+    return (response.field or "").strip().upper()
+
+
+def _deck(job: Job) -> Path:
+    if job.deck is None or job.deck.suffix != ".inp":
+        raise StudyError(
+            "must end in .inp or .inp.j2, as CalculiX reads nothing else. Rename it.", key="solver.template"
+        )
+    return job.deck
+
+
+def _check_response(name: str, response: Response) -> None:
+    key, field = f"responses.{name}", FIELDS.get(_name(response))
+    if _name(response) in MODAL:
+        allow_only(name, response, ["field"], "a field that has one value a mode")
+        return
+    if response.field is None:
+        raise StudyError('needs a `field`, like { node = 2, field = "U2" }.', key=key)
+    if field is None:
+        cure = suggest(response.field, [*FIELDS, *MODAL])
+        raise StudyError(f"'{response.field}' is not a CalculiX field. {cure}", key=f"{key}.field")
+    label = "node" if field.kind == "N" else "element"
+    allow_only(
+        name,
+        response,
+        ("field", label, "set", "step", *["point"] * (field.labels == 2)),
+        f"the field {_name(response)}",
+    )
+    if getattr(response, label) is None and response.set is None:
+        raise StudyError(f"needs a `{label}` or a `set`.", key=key)
+    if isinstance(response.step, str):
+        raise StudyError("CalculiX numbers its steps from 1. Give the number.", key=f"{key}.step")
+
+
+def _check_printed(key: str, response: Response, field: Field, cards: Cards) -> None:
+    sets, noun = cards.sets[field.kind], "node" if field.kind == "N" else "element"
+    label, name = getattr(response, noun), (response.set or "").upper()
+    if name and name not in sets:
+        raise StudyError(f"the deck has no {noun} set '{response.set}'. {suggest(name, sets)}", key=f"{key}.set")
+    if label is not None and label not in (sets[name] if name else cards.labels[field.kind]):
+        raise StudyError(f"the {'set' if name else 'deck'} has no {noun} {label}. Correct it.", key=f"{key}.{noun}")
+    asked = [each for kind, each, variable in cards.requests if (kind, variable) == (field.kind, field.request)]
+    if not ({label} if label is not None else sets[name]) <= set().union(*(sets.get(each, ()) for each in asked)):
+        card = (
+            f"*{'NODE' if field.kind == 'N' else 'EL'} PRINT, {field.kind}SET={name or f'<a set with {noun} {label}>'}"
+        )
+        raise StudyError(f"the deck does not print it. Add to the step:\n{card}\n{field.request}", key=key)
+
+
+def _mechanism(job: Job) -> str:
+    """CalculiX solves a singular linear model without a word."""
+    largest = 0.0
+    for frame in dat.frames(result_file(job, "dat")):
+        for block in frame:
+            if block.title == "displacements" and any(map(_LARGE.search, block.lines)):
+                largest = max([largest, *(abs(value) for row in block.rows() for value in row[1:4])])
+    if largest and largest > _MECHANISM * (Cards(_deck(job)).reach or math.inf):
+        return f"A displacement of {largest:.3g} dwarfs the model: it is a mechanism. Check its supports and joints."
+    return ""

@@ -1,0 +1,119 @@
+"""From a response's `field` to the OpenSees commands that give it, and from their answers to its values."""
+
+import math
+import re
+from typing import Any
+
+from limen.errors import StudyError, suggest
+from limen.solver.adapter import ResponseError
+from limen.study.solver_settings import Response
+
+_TRANSLATIONS = {"U": "nodeDisp", "V": "nodeVel", "A": "nodeAccel", "RF": "nodeReaction"}
+_ROTATIONS = {"UR": "nodeDisp", "VR": "nodeVel", "AR": "nodeAccel", "RM": "nodeReaction"}
+_NODAL = re.compile(r"(UR|VR|AR|RM)([1-3])|(U|V|A|RF)([1-3]?)", re.IGNORECASE)
+_TENSOR = re.compile(r"([SE])(11|22|33|12|23|13)", re.IGNORECASE)
+_OWN_WORDS = re.compile(r"([A-Za-z][\w .+-]*?)\s*(?:\[(\d+)\])?")
+_PLANE, _SOLID = ("11", "22", "12"), ("11", "22", "33", "12", "23", "13")
+_COMPONENTS = {"FourNodeQuad": _PLANE, "Tri31": _PLANE, "Brick": _SOLID, "BbarBrick": _SOLID}
+_SPELLINGS = {
+    word.lower(): word
+    for word in re.findall(
+        r"\w+",
+        "force forces localForce globalForce basicForce axialForce deformation basicDeformation plasticDeformation "
+        "chordRotation plasticRotation section fiber material stress stresses strain strains stressStrain tangent",
+    )
+}
+
+
+class Field:
+    """`probe` is what a runner evaluates after each step: the tags' lister, the tag or set, and the commands."""
+
+    def __init__(self, name: str, response: Response) -> None:
+        key = f"responses.{name}"
+        targets = [each for each in (response.node, response.element, response.set) if each is not None]
+        if len(targets) != 1 or response.field is None:
+            raise StudyError(
+                'needs a `field` and one of `node`, `element` and `set`, like { node = 2, field = "U2" }; '
+                "or else a `variable` of the script.",
+                key=key,
+            )
+        self._response, self._field = response, response.field.strip()
+        self._nodal = _NODAL.fullmatch(self._field) if response.element is None else None
+        self._tensor = _TENSOR.fullmatch(self._field)
+        self._index: int | None = None
+        if self._nodal:
+            kind = (self._nodal[1] or self._nodal[3]).upper()
+            commands = [[(_TRANSLATIONS | _ROTATIONS)[kind]], ["nodeCoord"]]
+        elif response.node is not None:
+            known = [f"{kind}{axis}" for kind in (*_TRANSLATIONS, *_ROTATIONS) for axis in "123"]
+            raise StudyError(
+                f"'{self._field}' is not a node's field. {suggest(self._field, known)}", key=f"{key}.field"
+            )
+        elif self._tensor:
+            one, many = ("stress", "stresses") if self._tensor[1] in "Ss" else ("strain", "strains")
+            commands = [["eleResponse", "material", one], ["eleResponse", many], ["eleType"]]
+        elif self._field.upper() == "SF1":
+            commands, self._index = [["eleResponse", "basicForce"]], 0
+        elif own := _OWN_WORDS.fullmatch(self._field):
+            commands = [["eleResponse", *(_SPELLINGS.get(word.lower(), word) for word in own[1].split())]]
+            self._index = None if own[2] is None else int(own[2])
+        else:
+            raise StudyError("is not an element's field. Write S11, SF1, or like 'localForce[2]'.", key=f"{key}.field")
+        if response.point is not None and not self._tensor:
+            raise StudyError(
+                "applies to stresses and strains. For a beam, write a field like 'section 1 force[0]'.",
+                key=f"{key}.point",
+            )
+        self.probe = ["getNodeTags" if self._nodal else "getEleTags", targets[0], commands]
+
+    def values(self, rows: list[list[Any]]) -> list[float]:
+        """`rows` holds the commands' answers for each tag."""
+        if not rows:
+            if isinstance(target := self.probe[1], str):
+                raise ResponseError(f"the script has no global list '{target}' of tags that are all in the model.")
+            raise ResponseError(f"the model has no {'node' if self._nodal else 'element'} {target}.")
+        pick = self._of_node if self._nodal else self._of_tensor if self._tensor else self._of_element
+        return [float(value) for row in rows for value in pick(*(_listed(answer) for answer in row))]
+
+    def _of_node(self, freedoms: list[Any], coordinates: list[Any]) -> list[Any]:
+        assert self._nodal is not None
+        dimensions = len(coordinates)
+        if self._nodal[1]:
+            rotations = {(2, 3): "3", (3, 6): "123"}.get((dimensions, len(freedoms)), "")
+            if self._nodal[2] in rotations:
+                return [freedoms[dimensions + rotations.index(self._nodal[2])]]
+        elif not self._nodal[4]:
+            return [math.hypot(*map(float, freedoms[:dimensions]))]
+        elif int(self._nodal[4]) <= min(dimensions, len(freedoms)):
+            return [freedoms[int(self._nodal[4]) - 1]]
+        raise ResponseError(
+            f"a node with {len(freedoms)} freedoms in {dimensions} dimensions has no {self._field}. "
+            "In a plane frame, the rotation is UR3 and the moment RM3."
+        )
+
+    def _of_tensor(self, uniaxial: list[Any], at_points: list[Any], kind: list[Any]) -> list[Any]:
+        assert self._tensor is not None
+        element = str(kind[0]) if kind else "element"
+        components, table = (("11",), uniaxial) if "truss" in element.lower() else (_COMPONENTS.get(element), at_points)
+        if not components or not table or self._tensor[2] not in components:
+            raise ResponseError(
+                f"there is no {self._field} in a {element}. Give the words of its eleResponse, "
+                "like 'section 1 fiber 0.1 0 stress' or 'stresses[0]'."
+            )
+        values = table[components.index(self._tensor[2]) :: len(components)]
+        if (point := self._response.point) is not None and not 1 <= point <= len(values):
+            raise ResponseError(f"the element's points are numbered 1 to {len(values)}.")
+        return values if point is None else [values[point - 1]]
+
+    def _of_element(self, answer: list[Any]) -> list[Any]:
+        if not answer:
+            raise ResponseError(
+                f"eleResponse gives nothing for '{self._field}'. Check the element and its manual page."
+            )
+        if self._index is not None and self._index >= len(answer):
+            raise ResponseError(f"eleResponse gives {len(answer)} values, which are counted from 0.")
+        return answer if self._index is None else [answer[self._index]]
+
+
+def _listed(answer: Any) -> list[Any]:
+    return answer if isinstance(answer, list) else [] if answer is None else [answer]

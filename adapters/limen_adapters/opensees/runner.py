@@ -1,0 +1,107 @@
+# ruff: noqa: PTH
+"""Runs an OpenSeesPy script, keeping the events that `trace` describes. `limen.solver.script_host` runs this file."""
+
+import ctypes
+import importlib.util
+import os
+import sys
+import types
+from collections.abc import Callable
+from typing import Any
+
+_NOTED = ("integrator", "loadConst", "setTime", "wipe", "reset")
+_NUMBERS = (int, float)
+
+
+class _Recorder:
+    """Stands between the script and the OpenSees commands that matter to convergence and to the responses."""
+
+    def __init__(self) -> None:
+        _load_bundled_libraries()
+        self.ops: Any = importlib.import_module("openseespy.opensees")
+        self.events: list[Any] = []
+        self.request: dict[str, Any] = {}
+        self.namespace: dict[str, Any] = {}
+        self._analyze, self.wipe = self.ops.analyze, self.ops.wipe
+        hooks = {"analyze": self.analyze} | {name: self._noting(name) for name in _NOTED}
+        for name, module in list(sys.modules.items()):
+            if name.startswith("openseespy") and hasattr(module, "analyze"):
+                vars(module).update(hooks)
+
+    def _noting(self, name: str) -> Callable[..., Any]:
+        command = getattr(self.ops, name)
+
+        def noted(*arguments: Any) -> Any:
+            self.events.append([name, *arguments])
+            return command(*arguments)
+
+        return noted
+
+    def analyze(self, *arguments: Any) -> Any:
+        numbers = [each for each in arguments if not isinstance(each, str)]
+        self.events.append(["analyze", self.ops.getTime(), *numbers])
+        stepwise = self.request["history"] and 1 <= len(numbers) <= 2 and hasattr(arguments[0], "__index__")
+        if not stepwise or arguments[0] < 1:
+            return self._step(arguments)
+        for _ in range(arguments[0]):
+            if status := self._step((1, *arguments[1:])):
+                break
+        return status
+
+    def _step(self, arguments: tuple[Any, ...]) -> Any:
+        if status := self._analyze(*arguments):
+            self.events.append(["failed", self.ops.getTime(), status])
+        else:
+            self.events.append(["state", self.ops.getTime(), [self._probe(*each) for each in self.request["probes"]]])
+        return status
+
+    def _probe(self, lister: str, target: Any, commands: list[list[str]]) -> Any:
+        if isinstance(target, int):
+            tags = [target]
+        elif (tags := self.namespace.get(target)) is None:  # type: ignore[assignment]
+            tags = getattr(self.ops, lister)() if target.lower() == "all" else []
+        try:
+            if commands[0][0] == "nodeReaction":
+                self.ops.reactions()
+            return [[getattr(self.ops, name)(int(tag), *words) for name, *words in commands] for tag in tags]
+        except Exception:  # The node or element may not exist yet.
+            return []
+
+
+def _load_bundled_libraries() -> None:
+    """The Linux wheel carries BLAS and libquadmath, but looks for them only on the system."""
+    spec = importlib.util.find_spec("openseespylinux") if sys.platform == "linux" else None
+    for folder in (spec and spec.submodule_search_locations) or ():
+        for name in ("libquadmath.so.0", "libblas.so.3"):
+            if os.path.exists(path := os.path.join(folder, "lib", name)):
+                ctypes.CDLL(path)
+
+
+_recorders: list[_Recorder] = []
+
+
+def preload() -> None:
+    if not _recorders:
+        _recorders.append(_Recorder())
+
+
+def run(request: dict[str, Any], result: dict[str, Any]) -> None:
+    preload()
+    recorder, script = _recorders[0], types.ModuleType("__main__")
+    recorder.request, recorder.namespace = request, vars(script)
+    script.__file__ = os.path.abspath(request["deck"])
+    sys.modules["limen_script_host"], sys.modules["__main__"] = sys.modules["__main__"], script
+    sys.argv = [request["deck"]]
+    result |= {"probes": request["probes"], "history": request["history"]}
+    try:
+        with open(request["deck"], "rb") as file:
+            code = compile(file.read(), request["deck"], "exec", dont_inherit=True)
+        exec(code, vars(script))
+    finally:
+        recorder.wipe()  # closes the script's recorders
+        result["events"] = recorder.events
+        result["variables"] = {
+            name: value
+            for name, value in vars(script).items()
+            if name in request["variables"] or isinstance(value, _NUMBERS)
+        }

@@ -18,6 +18,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from limen.methods.design.table import Design
 from limen.methods.estimate import Estimate
 from limen.methods.settings import AnalysisSettings
 from limen.probability.space import Space
@@ -44,6 +45,8 @@ class Problem:
     """Significant digits in the solver's printed responses, where known."""
     parameters: Parameters = field(default_factory=dict)
     """How this problem differs from the study as written."""
+    design: Design | None = None
+    """The study's `[design]` table."""
 
 
 @dataclass(frozen=True, kw_only=True)

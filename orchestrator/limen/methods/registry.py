@@ -8,15 +8,21 @@ from limen.methods.context import Method
 METHODS = {
     "guided-fs": "guided:guided_fs",
     "fs": "fs:fs",
-    "mcs": "sampling:mcs",
-    "lhs": "sampling:lhs",
-    "importance": "importance:importance",
-    "subset": "subset:subset",
-    "fosm": "fosm:fosm",
-    "form": "form:form",
-    "sorm": "sorm:sorm",
-    "response-surface": "response_surface:response_surface",
+    "mcs": "sampling.direct:mcs",
+    "lhs": "sampling.direct:lhs",
+    "importance": "sampling.importance:importance",
+    "subset": "sampling.subset:subset",
+    "fosm": "approximate.fosm:fosm",
+    "form": "approximate.form:form",
+    "sorm": "approximate.sorm:sorm",
+    "response-surface": "surface.response_surface:response_surface",
+    "unzipping": "approximate.unzipping:unzipping",
+    "sweep": "design.sweep:sweep",
+    "design": "design.design:design",
 }
+SAMPLING_METHODS = ("importance", "guided-fs", "subset", "mcs", "lhs", "fs")
+DESIGN_METHODS = ("sweep", "design")
+"""They run another method on variations of the study, as its `[design]` table says."""
 
 
 def check_method(name: str) -> None:

@@ -34,3 +34,25 @@ class AnalysisSettings(Table):
     """The relative accuracy of each resistance."""
     bins: int = Field(default=50, ge=2, le=100_000)
     """Bins of the resistance histogram."""
+    starts: int = Field(default=1, ge=1, le=1000)
+    """How many searches for a design point are made; more can find several."""
+    iterations: int | None = Field(default=None, ge=1, le=10_000)
+    """The most gradients that one search for a design point may take (60)."""
+    gradient_step: float | None = Field(default=None, ge=1e-8, le=1)
+    """The finite-difference step in standard deviations; chosen from the solver's printed digits when left out."""
+    reduction: Annotated[Literal["gradient-projection", "dominant-gradient", "relative-importance"], AnyCase] | None = (
+        None
+    )
+    """Seek the design point in a few directions that the gradient picks."""
+    dominant: int = Field(default=5, ge=1)
+    """How many variables a `reduction` keeps as they are."""
+    surface: Annotated[Literal["chaos", "quadratic"], AnyCase] = "chaos"
+    """What `response-surface` fits."""
+    degree: int | None = Field(default=None, ge=1, le=12)
+    """The highest degree that the polynomial chaos may take."""
+    level: int | None = Field(default=None, ge=0, le=2)
+    """Of `unzipping`: 1, or 2 if `intact` is given."""
+    delta_beta: float | None = Field(default=None, ge=0)
+    """`unzipping` keeps the limit states whose beta is within this of the least; all that matter when left out."""
+    intact: str | None = None
+    """A constant with a 1 for each member. `unzipping` sets an entry to 0 to solve again without that member."""

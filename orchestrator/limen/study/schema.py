@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, StrictBool, StrictFloat, StrictInt
 
+from limen.methods.design.table import DesignSettings
 from limen.methods.settings import AnalysisSettings
 from limen.study.cluster_settings import ClusterSettings
 from limen.study.solver_settings import Response, SolverSettings, Words
@@ -75,4 +76,6 @@ class StudyFile(Table):
     responses: dict[str, Response] = Field(default_factory=dict)
     limit_state: LimitState
     analysis: AnalysisSettings = AnalysisSettings()
+    design: DesignSettings | None = None
+    """For the methods `sweep` and `design`."""
     cluster: ClusterSettings = ClusterSettings()

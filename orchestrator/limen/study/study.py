@@ -16,8 +16,10 @@ from limen.probability.space import Space
 from limen.probability.types import Array
 from limen.study.cluster_settings import ClusterSettings
 from limen.study.correlation import correlation_matrix
+from limen.study.design import at_parameter, check_intact, checked_design
 from limen.study.formula import KEYWORDS
 from limen.study.limit_state import Margins
+from limen.study.parameters import vary
 from limen.study.schema import StudyFile
 from limen.study.toml_file import read_toml
 from limen.study.variables import expand, layout, numeric_constants
@@ -47,6 +49,9 @@ class Study:
         self.margins = Margins(self.tables.limit_state, known, self.tables.analysis.control)
         if self.tables.solver is None:
             self.evaluate(self.medians[None], {})
+        check_intact(self.tables)
+        self.design = checked_design(self.tables)
+        self._check_ranges()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Study":
@@ -90,26 +95,15 @@ class Study:
             cut_sets=self.margins.cut_sets,
             digits=digits,
             parameters=parameters,
+            design=self.design,
         )
 
     def varied(self, parameters: Parameters) -> "Study":
-        """This study with other constants (`"limit"`) or distribution parameters (`"P.mean"`)."""
+        """This study with other constants (`"limit"`, `"area[2]"`) or distribution parameters (`"P.mean"`)."""
         if not parameters:
             return self
-        tables = self.tables.model_dump(exclude_unset=True)
-        for name, value in parameters.items():
-            variable, dot, key = name.partition(".")
-            if dot and variable in self.columns:
-                tables["variables"][variable].pop({"std": "cov", "cov": "std"}.get(key), None)
-                tables["variables"][variable][key] = value
-            elif name in self.tables.constants:
-                whole = isinstance(self.tables.constants[name], int) and float(value).is_integer()
-                tables["constants"][name] = int(value) if whole else float(value)
-            else:
-                known = [*self._constants, *(f"{variable}.mean" for variable in self.columns)]
-                raise StudyError(f"'{name}' is neither a constant nor a variable's parameter. {suggest(name, known)}")
         with self.blamed():
-            study = Study(tables, folder=self.folder)
+            study = self._with(parameters)
         study.path = self.path
         return study
 
@@ -126,6 +120,16 @@ class Study:
         values = {name: x[:, self.columns[name]] for name in self.margins.names if name in self.columns}
         with self.blamed():
             return self.margins.evaluate({**self._constants, **values, **responses}, len(x))
+
+    def _with(self, parameters: Parameters) -> "Study":
+        tables = self.tables.model_dump(exclude_unset=True, exclude={"design"})
+        return Study(vary(tables, parameters), folder=self.folder)
+
+    def _check_ranges(self) -> None:
+        for name, span in self.tables.design.parameters.items() if self.tables.design else ():
+            with at_parameter(name):
+                self._with({name: span.grid[0]})
+                self._with({name: span.grid[-1]})
 
     def _correlation(self, names: list[str]) -> Array | None:
         return correlation_matrix(self.tables.correlation, names, self.columns, self.folder)

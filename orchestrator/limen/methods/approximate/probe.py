@@ -1,0 +1,202 @@
+"""Runs at chosen points, and gradients from them. No point is asked for twice, however many limit states want it."""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from limen.methods.components import SYSTEM, column
+from limen.methods.context import Batch, Context, Values
+from limen.probability.types import Array
+
+FINEST_STEP, WIDEST_STEP = 2.0**-10, 0.5
+"""In standard deviations. Steps are powers of two, so that adding one is the same on every machine."""
+_CENTRAL_FROM = 0.1
+
+
+class Stuck(Exception):
+    """A search cannot go on. Its text says why, as a clause."""
+
+
+class OutOfRuns(Stuck):
+    def __init__(self) -> None:
+        super().__init__("max_calls left too few runs")
+
+
+class Flat(Stuck):
+    def __init__(self) -> None:
+        super().__init__("g does not change with any variable")
+
+
+def digest(*parts: object) -> str:
+    """A short name for these values. A plan that is named by what it follows from can never be misapplied."""
+    data = [part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode() for part in parts]
+    return hashlib.blake2b(b"|".join(data), digest_size=8).hexdigest()
+
+
+def step_for(digits: int) -> float:
+    """The step that balances the rounding of responses with this many digits against the bend of g."""
+    return float(np.clip(2.0 ** round(math.log2(5 * 10 ** ((1 - digits) / 2))), FINEST_STEP, WIDEST_STEP))
+
+
+class Probe:
+    """One problem's runs, remembered by point."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.origin = np.zeros(context.problem.space.dimension)
+        self.step = context.settings.gradient_step or step_for(context.problem.digits)
+        self._rows: dict[bytes, tuple[Batch, int]] = {}
+        self._told: dict[Batch, Values] = {}
+
+    async def values(self, points: Array) -> Values:
+        """Raises `OutOfRuns`, having submitted nothing, if the new points do not all fit the budget."""
+        points = np.atleast_2d(points) + 0.0  # The sum turns -0.0 into 0.0.
+        new = {point.tobytes(): point for point in points if point.tobytes() not in self._rows}
+        if len(new) > self.context.remaining:
+            raise OutOfRuns
+        if new:
+            batch = self.context.submit(np.array(list(new.values())))
+            self._rows |= {key: (batch, row) for row, key in enumerate(new)}
+        rows = [self._rows[point.tobytes()] for point in points]
+        for batch in dict.fromkeys(batch for batch, _ in rows):
+            self._told[batch] = await batch
+        return _collect([(self._told[batch], row) for batch, row in rows])
+
+    def seen(self, name: str) -> tuple[Array, Array]:
+        """Every point that has been answered so far, and this limit state's g there."""
+        points = [self.origin[None][:0], *(batch.points for batch in self._told)]
+        return np.vstack(points), np.concatenate([[], *(column(values, name) for values in self._told.values())])
+
+    async def limit_states(self) -> list[str]:
+        """A system's components, or else `SYSTEM` alone. Costs the run at the origin."""
+        return list((await self.values(self.origin)).components) or [SYSTEM]
+
+    def planned(self, plan: Callable[[], Array], *basis: object) -> Array:
+        """`plan()`, through the journal. `basis` is everything that it follows from."""
+        return self.context.decide(digest(*basis), lambda: {"points": plan()})["points"]
+
+
+def _collect(rows: Sequence[tuple[Values, int]]) -> Values:
+    sources = {id(values): values for values, _ in rows}.values()
+    if len(sources) == 1:
+        (only,), picked = sources, [row for _, row in rows]
+        components, responses = ({k: v[picked] for k, v in part.items()} for part in (only.components, only.responses))
+        return Values(g=only.g[picked], components=components, responses=responses)
+    names = dict.fromkeys(name for values in sources for name in values.components)
+    measured = dict.fromkeys(name for values in sources for name in values.responses)
+    return Values(
+        g=np.array([values.g[row] for values, row in rows]),
+        components={name: np.array([column(values, name)[row] for values, row in rows]) for name in names},
+        responses={
+            name: np.array(
+                [values.responses[name][row] if name in values.responses else np.nan for values, row in rows]
+            )
+            for name in measured
+        },
+    )
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Other coordinates for a search: `place` maps rows of them to standard-normal points."""
+
+    name: str
+    place: Callable[[Array], Array]
+
+
+@dataclass
+class Margin:
+    """One limit state as a function. `step` widens when differences turn out to be rounding or noise."""
+
+    probe: Probe
+    name: str
+    step: float
+    chart: Chart | None = None
+
+    @property
+    def label(self) -> tuple[str, str]:
+        """Tells this function's plans from another's."""
+        return self.name, self.chart.name if self.chart else ""
+
+    @property
+    def tolerance(self) -> float:
+        """How well gradients with this step can place a design point, in standard deviations."""
+        return min(max(0.003, 2 * self.step), 0.2)
+
+    def within(self, chart: Chart) -> "Margin":
+        return replace(self, chart=chart)
+
+    def widen(self, widest: float = WIDEST_STEP) -> bool:
+        """Take a wider step from now on, if there is one."""
+        before, self.step = self.step, max(self.step, min(8 * self.step, widest))
+        return self.step > before
+
+    def placed(self, points: Array) -> Array:
+        """The standard-normal points at these coordinates."""
+        rows, chart = np.atleast_2d(points), self.chart
+        return rows if chart is None else self.probe.planned(lambda: chart.place(rows), chart.name, rows)
+
+    async def values(self, points: Array) -> Values:
+        points = self.placed(points)
+        if not np.isfinite(points).all():
+            raise Stuck("a step left the range of a variable")
+        return await self.probe.values(points)
+
+    async def at(self, points: Array) -> Array:
+        return column(await self.values(points), self.name)
+
+    async def value(self, point: Array) -> float:
+        return float((await self.at(point))[0])
+
+    async def gradient(self, point: Array) -> Array:
+        """All its runs go out as one batch. Raises `Stuck` when there is no gradient to be had."""
+        while True:
+            around = await self.values(self.stencil(point))
+            digits = _printed_digits(around)
+            if self.probe.context.settings.gradient_step is None and digits and step_for(digits) > 2 * self.step:
+                self.step = step_for(digits)
+                continue
+            slopes = await self.slopes(point, lambda values: column(values, self.name))
+            if not np.isfinite(slopes).all():
+                raise Stuck("runs on both sides of a point gave no usable g")
+            changes = np.abs(slopes) * self.step
+            flat = changes.max() <= 1e-13 * abs(column(around, self.name)[0])
+            if (flat or _is_rounded(changes)) and self.widen():
+                continue
+            if flat:
+                raise Flat
+            return slopes
+
+    def stencil(self, point: Array) -> Array:
+        """The point, a step up in each coordinate and, for wide steps, a step down."""
+        steps = self.step * np.eye(len(point))
+        return np.vstack([point, point + steps, *([point - steps] if self.step > _CENTRAL_FROM else [])])
+
+    async def slopes(self, point: Array, read: Callable[[Values], Array]) -> Array:
+        """The differences of any result. Where the step up gave no g, the step down stands in."""
+        size = len(point)
+        around = await self.values(self.stencil(point))
+        found = read(around)
+        up, down = found[1 : size + 1], np.append(found[size + 1 :], np.full(2 * size + 1 - len(found), np.nan))
+        lost = ~np.isfinite(column(around, self.name)[1 : size + 1])
+        if lost.any():
+            down[lost] = read(await self.values(point - self.step * np.eye(size)[lost]))
+        with np.errstate(invalid="ignore"):
+            sides = np.array([up - found[0], found[0] - down]) / self.step
+            known = np.isfinite(sides)
+            return np.asarray(np.where(known, sides, 0).sum(axis=0) / known.sum(axis=0))
+
+
+def _printed_digits(values: Values) -> int | None:
+    """The most significant digits that any response shows, for a solver that does not say how many it prints."""
+    numbers = [number for response in values.responses.values() for number in response[:50] if np.isfinite(number)]
+    return max((len(f"{abs(x):.14e}"[:16].replace(".", "").rstrip("0")) for x in numbers), default=None)
+
+
+def _is_rounded(changes: Array) -> bool:
+    """Whether the changes of g are just a few units of its last decimal."""
+    units = changes / 10.0 ** math.floor(math.log10(changes.max() * (1 + 1e-9)) - 1)
+    return bool(np.abs(units - np.rint(units)).max() < 1e-6)

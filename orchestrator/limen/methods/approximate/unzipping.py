@@ -1,0 +1,125 @@
+"""Beta-unzipping: the weakest limit state (level 0), the weak ones together (1), or pairs of failures in turn (2)."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from limen.errors import StudyError
+from limen.methods.approximate.form import bend_warnings, expect_runs, first_order, listing, no_answer
+from limen.methods.approximate.modes import Mode, find_mode
+from limen.methods.approximate.probe import OutOfRuns, Probe
+from limen.methods.approximate.system import Analysis, Path, analyse, find_paths, index_and_pf, system_index
+from limen.methods.components import column
+from limen.methods.context import Context, gather
+from limen.methods.estimate import Estimate
+from limen.probability.multinormal import index_of, intersection, union
+
+_NEGLIGIBLE = 0.01
+"""The share of pf that the members which were never removed may hold between them."""
+_LISTED = 50
+
+
+async def unzipping(context: Context) -> Estimate:
+    settings = context.settings
+    level = settings.level if settings.level is not None else 2 if settings.intact else 1
+    if level == 2 and settings.intact is None:
+        raise StudyError(
+            "level 2 solves again with a member removed. Set `intact` to a constant that lists a 1 for each member, "
+            "and have the deck leave out a member whose entry is 0.",
+            key="analysis.intact",
+        )
+    expect_runs(context, 30 * max(level, 1))
+    analysis = await analyse(Probe(context))
+    whole = first_order(analysis)
+    if whole.beta is None:
+        return whole
+    alone = np.array([system_index([path.cut]) for path in analysis.paths])
+    weak = [path for path, beta in zip(analysis.paths, alone, strict=True) if _is_weak(beta, alone.min(), context)]
+    levels = [first_order(analysis, [analysis.paths[int(alone.argmin())]]), first_order(analysis, weak)]
+    if level == 2:
+        levels.append(await _second_level(analysis))
+    estimate = levels[level]
+    warnings = [*estimate.warnings, *bend_warnings(analysis.modes.values())]
+    if level < 2 and estimate.beta is not None and estimate.beta > whole.beta + 0.01:
+        cure = "Use level = 1" if level == 0 else "Raise delta_beta"
+        warnings.append(f"This leaves out limit states that matter: all of them give beta = {whole.beta:.3f}. {cure}.")
+    rows = {f"level_{n}": index_and_pf(each.beta) for n, each in enumerate(levels) if each.beta is not None}
+    details = {**estimate.details, "level": level}
+    return replace(estimate, warnings=tuple(warnings), estimates=rows, components=whole.components, details=details)
+
+
+def _is_weak(beta: float, least: float, context: Context) -> bool:
+    return context.settings.delta_beta is None or beta <= least + context.settings.delta_beta
+
+
+async def _second_level(analysis: Analysis) -> Estimate:
+    """Remove the members in order of their pf, until all that are left could not change the answer."""
+    context = analysis.probe.context
+    if not analysis.is_system or any(len(modes) > 1 for modes in analysis.cut_sets):
+        raise StudyError("level 2 needs a series system with a limit state for each member.", key="limit_state")
+    waiting = sorted((modes[0] for modes in analysis.cut_sets if modes[0].planes), key=lambda m: m.planes[0].beta)
+    least, paths, pf = waiting[0].planes[0].beta, list[Path](), 0.0
+    damaged: dict[int, list[Mode] | None] = {}
+    doubts: list[str] = []
+    while _total(waiting) > _NEGLIGIBLE * pf and _is_weak(waiting[0].planes[0].beta, least, context):
+        reach = waiting[0].planes[0].beta + 0.5
+        turn = [m for m in waiting if m.planes[0].beta < reach and _is_weak(m.planes[0].beta, least, context)]
+        waiting = waiting[len(turn) :]
+        members = sorted({_member(mode.name, analysis) for mode in turn} - damaged.keys())
+        try:
+            damaged |= zip(members, await gather([_without(analysis, each, doubts) for each in members]), strict=True)
+        except OutOfRuns:
+            return no_answer([])
+        cut_sets: list[list[Mode]] = []
+        for mode in turn:
+            following = damaged[_member(mode.name, analysis)]
+            if failed := [other for other in following or [] if not other.planes and not other.is_remote]:
+                estimate = no_answer(failed)
+                return replace(estimate, warnings=(f"Level 2 stopped after removing {mode.name}.", *estimate.warnings))
+            cut_sets += [[mode]] if following is None else [[mode, other] for other in following]
+        paths += await find_paths(cut_sets)
+        pf = union([path.cut for path in paths]) if paths else 0.0
+    estimate = first_order(analysis, paths)
+    warnings = list(estimate.warnings)
+    if doubts:
+        warnings.append(
+            f"Without {listing(doubts)} the solver gave no answer, which was taken as collapse. If that is so, "
+            "set nonconvergence = 'failure' in [solver]."
+        )
+    if _total(waiting) > _NEGLIGIBLE * pf:
+        warnings.append(f"Members that were not removed could add {_total(waiting):.2g} to pf. Raise delta_beta.")
+    table = sorted(((intersection(path.cut), path.label.replace(" & ", " then ")) for path in paths), reverse=True)
+    rows = {label: {"beta": index_of(pf), "pf": pf} for pf, label in table[:_LISTED] if pf > 0}
+    return replace(estimate, warnings=tuple(warnings), details={**estimate.details, "failure_paths": rows})
+
+
+def _total(modes: Sequence[Mode]) -> float:
+    return float(sum(ndtr(-plane.beta) for mode in modes for plane in mode.planes))
+
+
+def _member(name: str, analysis: Analysis) -> int:
+    """`stress[3]` belongs to member 3; limit states without an index are the members in order."""
+    indexed = re.search(r"\[(\d+)\]$", name)
+    return int(indexed[1]) if indexed else list(analysis.modes).index(name)
+
+
+async def _without(analysis: Analysis, member: int, doubts: list[str]) -> list[Mode] | None:
+    """The other members' limit states once this one is gone, or None if the structure then collapses at once."""
+    context = analysis.probe.context
+    entry = f"{context.settings.intact}[{member}]"
+    probe = Probe(context.child(entry, parameters={entry: 0}))
+    values = await probe.values(probe.origin)
+    others = [name for name in analysis.modes if _member(name, analysis) != member]
+    g = np.array([column(values, name)[0] for name in others])
+    if not np.isfinite(g).all() or not others:
+        doubts += [f"member {member}"] * bool(np.isnan(g).any() and not (g < 0).any())
+        return None
+    modes = await gather([find_mode(probe, name) for name in others])
+    for mode, margin in zip(modes, g, strict=True):
+        overwhelmed = mode.planes[0].beta < -5 if mode.planes else not isinstance(mode.problem, OutOfRuns)
+        if margin < 0 and overwhelmed:
+            return None
+    return modes

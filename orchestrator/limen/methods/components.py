@@ -1,0 +1,17 @@
+"""Reading one limit state of a system from a batch's results."""
+
+import numpy as np
+
+from limen.methods.context import Values
+from limen.probability.types import Array
+
+SYSTEM = ""
+"""In place of a limit state's name: the study's own g."""
+
+
+def column(values: Values, name: str) -> Array:
+    """One limit state's g. A collapse fails every limit state."""
+    if name == SYSTEM:
+        return values.g
+    own = values.components.get(name, np.full(len(values.g), np.nan))
+    return np.where(np.isnan(own) & np.isneginf(values.g), -np.inf, own)

@@ -1,0 +1,1 @@
+"""Methods that change the structure: sweep and design."""

@@ -1,0 +1,122 @@
+"""The betas of a design: one run of the inner method, with the parameters changed."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from limen.errors import StudyError
+from limen.methods.approximate.form import first_order
+from limen.methods.approximate.hlrf import Plane
+from limen.methods.approximate.probe import Margin, OutOfRuns, Probe, digest
+from limen.methods.approximate.system import Analysis, analyse, system_index
+from limen.methods.context import Context, Parameters, gather
+from limen.methods.design.table import WHOLE_SYSTEM, Design
+from limen.methods.estimate import Estimate
+from limen.methods.registry import find_method
+
+GRADIENT_METHODS = ("fosm", "form", "sorm", "unzipping")
+"""They take the runs that they need; the others would take all there are."""
+
+
+def required_design(context: Context) -> Design:
+    if context.problem.design is None:
+        raise StudyError(
+            f"is missing, and method '{context.settings.method}' needs it. Add [design.parameters] with a line such as "
+            '"D.mean" = { lower = 1, upper = 3 }.',
+            key="design",
+        )
+    return context.problem.design
+
+
+def inner_context(context: Context, method: str, parameters: Parameters, runs: float) -> Context:
+    """For `method` on one design. A sampling method may take `runs`, and stops sooner if it is precise enough."""
+    settings = context.settings
+    limited = method not in GRADIENT_METHODS and math.isfinite(runs)
+    return context.child(
+        digest(method, sorted(parameters.items())),
+        parameters=parameters,
+        method=method,
+        max_calls=max(int(runs), 1) if limited else None,
+        precision=settings.precision or (None if settings.samples else 0.01),
+    )
+
+
+@dataclass(frozen=True)
+class Assessment:
+    parameters: Parameters
+    estimate: Estimate
+    betas: Mapping[str, float] = field(default_factory=dict)
+    """By limit state, and for `WHOLE_SYSTEM`. Infinite when out of sight, NaN when not known."""
+    analysis: Analysis | None = None
+
+
+def read_betas(estimate: Estimate) -> dict[str, float]:
+    lower, upper = estimate.beta_interval or (math.nan, math.nan)
+    rows = {WHOLE_SYSTEM: {"beta": estimate.beta, "beta_lower": lower, "beta_upper": upper}, **estimate.components}
+    betas = {}
+    for name, row in rows.items():
+        if row["beta"] is not None:
+            betas[name] = float(row["beta"])
+        elif row.get("beta_lower") == -math.inf:
+            betas[name] = math.nan if row.get("beta_upper") == math.inf else -math.inf
+        else:
+            # A method that has a beta for the system has left this limit state out as harmless.
+            betas[name] = math.inf if row.get("beta_upper") == math.inf or estimate.beta is not None else math.nan
+    return betas
+
+
+class Assessor:
+    """Assesses designs. With FORM it starts from the last design points, and gets slopes from one run at each."""
+
+    def __init__(self, context: Context, method: str, expected: int) -> None:
+        self.context, self._method = context, method
+        self._runs = context.remaining / expected
+        self._last: Analysis | None = None
+
+    @property
+    def slope_step(self) -> float:
+        """As a share of a parameter's range."""
+        return max(0.002, Probe(self.context).step / 4) if self._method in GRADIENT_METHODS else 0.05
+
+    @property
+    def noise(self) -> float:
+        """The change in beta that means nothing."""
+        return 0.0005 if self._method in GRADIENT_METHODS else 0.005
+
+    async def assess(self, parameters: Parameters, *, afresh: bool = False) -> Assessment:
+        inner = inner_context(self.context, self._method, parameters, self._runs)
+        if self._method != "form":
+            estimate = await find_method(self._method)(inner)
+            return Assessment(parameters, estimate, read_betas(estimate))
+        known = {} if afresh or self._last is None else self._last.modes
+        analysis = await analyse(Probe(inner), {name: m.planes[0].point for name, m in known.items() if m.planes})
+        estimate = first_order(analysis)
+        if estimate.beta is not None:
+            self._last = analysis
+        return Assessment(parameters, estimate, read_betas(estimate), analysis)
+
+    async def nearby(self, base: Assessment, parameters: Parameters) -> Mapping[str, float]:
+        """The betas of a design very near to `base`. To first order, design points stay and only their g changes."""
+        analysis = base.analysis
+        if analysis is None:
+            return (await self.assess(parameters)).betas
+        probe = Probe(inner_context(self.context, self._method, parameters, self._runs))
+        pairs = [(mode.margin, mode.planes[0]) for mode in analysis.modes.values() if mode.planes]
+        pairs += [pair for path in analysis.paths for pair in zip(path.margins, path.planes, strict=True)]
+        try:
+            await probe.values(np.array([plane.point for _, plane in pairs]))
+        except OutOfRuns:
+            return dict.fromkeys(base.betas, math.nan)
+        planes = await gather([_shifted(replace(margin, probe=probe), plane) for margin, plane in pairs])
+        if not all(math.isfinite(plane.g) for plane in planes):
+            return dict.fromkeys(base.betas, math.nan)
+        moved = {id(before): after for (_, before), after in zip(pairs, planes, strict=True)}
+        cuts = [replace(path, planes=tuple(moved[id(plane)] for plane in path.planes)).cut for path in analysis.paths]
+        betas = {name: moved[id(mode.planes[0])].beta for name, mode in analysis.modes.items() if mode.planes}
+        return {**base.betas, **betas, WHOLE_SYSTEM: system_index(cuts if analysis.is_system else cuts[:1])}
+
+
+async def _shifted(margin: Margin, plane: Plane) -> Plane:
+    return replace(plane, g=await margin.value(plane.point))

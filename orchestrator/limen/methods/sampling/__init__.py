@@ -1,0 +1,1 @@
+"""Methods that count failures: mcs, lhs, importance and subset."""

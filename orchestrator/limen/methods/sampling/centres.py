@@ -1,0 +1,112 @@
+"""Where importance sampling should look: the design points, any that FORM missed, or failing that, failed runs."""
+
+import numpy as np
+from scipy.special import log_ndtr, softmax
+
+from limen.methods.approximate.modes import Mode, search_again
+from limen.methods.approximate.probe import OutOfRuns, Probe
+from limen.methods.approximate.system import Analysis, find_paths
+from limen.methods.components import SYSTEM
+from limen.methods.context import gather
+from limen.methods.sampling.mixture import Mixture
+from limen.probability.types import Array
+
+_SCOUTS = 40
+_SCOUTINGS = 4
+_SEARCHES = 4
+"""For one limit state after one scouting."""
+_PILOTS = 8
+_MOST_KERNELS = 8
+
+
+async def scout(analysis: Analysis) -> bool:
+    """Try widely spread points, and search from those that fail where no plane says so. False if cut short."""
+    probe = analysis.probe
+    lone = [modes[0] for modes in analysis.cut_sets if len(modes) == 1]
+    least = min((float(path.cut.beta.max()) for path in analysis.paths), default=2.5)
+    if least < 0.5 and not analysis.failed:
+        return True
+    settled = False
+    for number in range(_SCOUTINGS):
+        if probe.context.calls > 3 * probe.context.remaining:
+            return False
+        # At this width a plane as near as the nearest catches one point in eight.
+        width = max(1.0, round(4 * least / 1.15) / 4) * (1 if analysis.paths else 1 + number / 2)
+        try:
+            await probe.values(
+                width * probe.context.rng("scouts", number).standard_normal((_SCOUTS, len(probe.origin)))
+            )
+        except OutOfRuns:
+            break
+        found = await gather([_follow(mode, least) for mode in lone if mode.planes or analysis.is_system])
+        if any(each is None for each in found):
+            break
+        if settled := not any(found) and bool(analysis.paths or (probe.seen(SYSTEM)[1] < 0).sum() >= 5):
+            break
+    analysis.paths = await find_paths(analysis.cut_sets)
+    return settled or number == _SCOUTINGS - 1
+
+
+async def _follow(mode: Mode, least: float) -> bool | None:
+    """Whether a design point that matters was added; None if the runs ran out."""
+    points, g = mode.margin.probe.seen(mode.name)
+    points = points[g < 0]
+    points, added, fruitless = points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")], False, 0
+    for _ in range(_SEARCHES):
+        for plane in mode.planes:
+            points = points[points @ plane.alpha < plane.beta - 1]
+        if not len(points) or fruitless == 2:
+            break
+        found, points = await search_again(mode, points[0]), points[1:]
+        if isinstance(found.problem, OutOfRuns):
+            return None
+        matters = mode.add(found) and found.plane is not None and found.plane.beta < least + 1.5
+        added, fruitless = added or matters, fruitless + (not matters)
+    return added
+
+
+def design_centres(analysis: Analysis) -> tuple[Array, Array]:
+    """The paths' design points, and shares that mostly follow their pf but leave some for each."""
+    points = [path.design_point if path.cut.beta.max() > 0 else analysis.probe.origin for path in analysis.paths]
+    centres = np.array([point for point in points if point is not None]).reshape(-1, len(analysis.probe.origin))
+    if not len(centres):
+        return centres, np.empty(0)
+    distance = np.linalg.norm(centres, axis=1)
+    even = np.ones(len(centres)) if analysis.is_system else 1.0 * (distance < distance.min() + 1.5)
+    return centres, 0.7 * softmax(log_ndtr(-distance)) + 0.3 * even / even.sum()
+
+
+async def pilot_centres(probe: Probe) -> Array:
+    """Without gradients: start at the nearest failed runs, and move each to the middle of the failures around it."""
+    points, g = probe.seen(SYSTEM)
+    centres = probe.planned(lambda: _distinct(points[g < 0]), "kernels", points[g < 0])
+    for number in range(_PILOTS if len(centres) else 0):
+        mixture = Mixture(centres, np.full(len(centres), 1 / len(centres)), probe.context.rng("pilot", number))
+        points, weights = mixture.draw(60 + 5 * len(probe.origin))
+        try:
+            failed = (await probe.values(points)).g < 0
+        except OutOfRuns:
+            break
+        moved = _moved(centres, points[failed], weights[failed])
+        before, centres = centres, probe.planned(moved.copy, "pilot", number, centres, failed)
+        if np.linalg.norm(centres, axis=1).min() > np.linalg.norm(before, axis=1).min() - 0.05 and number >= 2:
+            break
+    return centres
+
+
+def _moved(centres: Array, failures: Array, weights: Array) -> Array:
+    """The roots of the weights move a centre less far than the weights would, but with less noise."""
+    nearest = np.argmax(failures @ centres.T - np.square(centres).sum(axis=1) / 2, axis=1)
+    moved = centres.copy()
+    for index in np.unique(nearest[weights > 0]):
+        moved[index] = np.average(failures[nearest == index], axis=0, weights=np.sqrt(weights[nearest == index]))
+    return _distinct(moved)
+
+
+def _distinct(points: Array) -> Array:
+    """The nearest points, less those that lie much the same way as a nearer one, or far behind it."""
+    points, kept = points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")], list[Array]()
+    while len(points) and len(kept) < _MOST_KERNELS:
+        kept.append(points[0])
+        points = points[points @ points[0] < 0.6 * points[0] @ points[0]]
+    return np.array(kept).reshape(-1, points.shape[1])

@@ -1,0 +1,144 @@
+"""One climb of subset simulation: each level keeps the worst tenth of its points, and Markov chains refill it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from limen.methods.components import column
+from limen.methods.context import Context, Values
+from limen.methods.estimate import Estimate
+from limen.methods.sampling.tally import Tally
+from limen.probability.types import Array
+
+_KEPT = 0.1
+_MOST_LEVELS = 20
+_ACCEPTANCE = 0.44
+
+
+@dataclass
+class Climb:
+    """What a climb found. If it has a `problem`, `pf` is only that of the last level reached."""
+
+    size: int
+    centre: Array
+    """Of the failures."""
+    first_level: Estimate
+    problem: Literal["budget", "stalled"] | None = None
+    pf: float = 1.0
+    variance: float = 0.0
+    """Relative to pf squared."""
+    families: float = 0.0
+    """How many points of the first level the failures descend from, in effect."""
+    doubt: float = 0.0
+    """The probability of the unanswered runs."""
+    runs: int = 0
+    unanswered: int = 0
+    thresholds: list[tuple[float, float]] = field(default_factory=list)
+    """Each level's g, and the probability of being below it."""
+    components: dict[str, tuple[float, int]] = field(default_factory=dict)
+    """Each limit state's pf and number of failed points."""
+
+
+@dataclass
+class _Level:
+    points: Array
+    g: Array
+    failing: Array
+    """Shape (points, components)."""
+    chain: Array
+    family: Array
+
+    def __getitem__(self, rows: Array) -> "_Level":
+        return _Level(*(part[rows] for part in vars(self).values()))
+
+
+async def climb(context: Context, number: int, size: int) -> Climb:
+    space, rng = context.problem.space, context.rng("subset", number)
+    points = rng.standard_normal((int(min(size, context.remaining)), space.dimension))
+    tally = Tally(space)
+    values = await context.submit(points) if len(points) else Values(g=np.empty(0))
+    tally.add(points, np.ones(len(points)), values, context.calls)
+    result = Climb(size, np.zeros(space.dimension), tally.estimate(), runs=len(points))
+    result.unanswered = int(np.isnan(values.g).sum())
+    result.doubt = result.unanswered / size
+    if len(points) < size or result.unanswered == size:
+        result.problem = "budget" if len(points) < size else "stalled"
+        return result
+    names, index = list(values.components), np.arange(size)
+    level = _Level(points, values.g, _failing(values, names), index, index)[~np.isnan(values.g)]
+    scale = 0.6
+    while True:
+        threshold = _threshold(level.g)
+        if threshold is None or len(result.thresholds) == _MOST_LEVELS:
+            result.problem = "stalled"
+            return result
+        kept = level.g < threshold
+        _record(result, level, kept, threshold, names)
+        if threshold == 0:
+            return result
+        if size - kept.sum() > context.remaining:
+            result.problem = "budget"
+            return result
+        level, scale = await _refill(context, result, number, level[kept], threshold, scale, names)
+
+
+def _failing(values: Values, names: list[str]) -> Array:
+    return np.array([column(values, name) < 0 for name in names]).reshape(-1, len(values.g)).T
+
+
+def _threshold(g: Array) -> float | None:
+    """The next level is g < this. A plateau is kept whole if it can be; None when nothing lies below one."""
+    ordered = np.sort(g)
+    edge = ordered[math.ceil(_KEPT * len(g)) - 1]
+    if edge < 0:
+        return 0.0
+    if edge < ordered[-1]:
+        return float(np.nextafter(edge, np.inf))
+    return None if ordered[0] == edge else 0.0 if ordered[ordered < edge][-1] < 0 else float(edge)
+
+
+def _record(result: Climb, level: _Level, kept: Array, threshold: float, names: list[str]) -> None:
+    counted = level.failing if threshold == 0 else level.failing[~kept]
+    for name, count in zip(names, counted.sum(axis=0).tolist(), strict=True):
+        pf, seen = result.components.get(name, (0.0, 0))
+        result.components[name] = (pf + result.pf * count / len(kept), seen + count)
+    share = float(kept.mean())
+    result.pf *= share
+    result.thresholds.append((threshold, result.pf))
+    result.centre = level.points[kept].mean(axis=0)
+    # Points of one chain are alike, and so are chains of one family: take the variance that shows more of it.
+    by_chain = np.square(np.bincount(level.chain, kept - share) / kept.sum()).sum()
+    by_family = np.square(np.bincount(level.family, kept - share) / kept.sum()).sum()
+    result.variance += float(max(by_chain, by_family))
+    result.families = 1 / float(np.square(np.bincount(level.family[kept]) / kept.sum()).sum())
+    if threshold == 0:
+        result.variance = max(result.variance, 1 / result.families - 1 / result.size)
+
+
+async def _refill(
+    context: Context, result: Climb, number: int, seeds: _Level, threshold: float, scale: float, names: list[str]
+) -> tuple[_Level, float]:
+    """Conditional sampling: all chains take a step at once, whose length adapts to how many were accepted."""
+    name = f"{number}-{result.size}-{len(result.thresholds)}"
+    rng = context.rng("chains", name)
+    state = seeds[rng.permutation(len(seeds.g))]
+    state.chain = np.arange(len(state.g))
+    states, asked, lost = [state], 0, 0
+    while (missing := result.size - len(seeds.g) - asked) > 0:
+        state = state[np.arange(min(missing, len(state.g)))]
+        step = float(context.decide(f"{name}-{len(states)}", {"step": np.array([scale])}.copy)["step"][0])
+        proposed = math.sqrt(1 - step * step) * state.points + step * rng.standard_normal(state.points.shape)
+        values = await context.submit(proposed)
+        moved = values.g < threshold
+        state.points[moved], state.g[moved] = proposed[moved], values.g[moved]
+        state.failing[moved] = _failing(values, names)[moved]
+        states.append(state)
+        asked, lost = asked + len(moved), lost + int(np.isnan(values.g).sum())
+        scale = min(1.0, step * math.exp((moved.mean() - _ACCEPTANCE) / math.sqrt(len(states) - 1)))
+    result.runs, result.unanswered = result.runs + asked, result.unanswered + lost
+    result.doubt += result.pf * lost / max(asked, 1)
+    return _Level(
+        *(np.concatenate(parts) for parts in zip(*(vars(each).values() for each in states), strict=True))
+    ), scale

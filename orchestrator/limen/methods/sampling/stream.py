@@ -1,0 +1,55 @@
+"""Feeds a sample to the solver in batches, until it is large enough."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+from limen.methods.context import Batch, Context
+from limen.methods.estimate import Estimate
+from limen.methods.sampling.tally import Tally
+from limen.probability.types import Array
+
+Draw = Callable[[int], tuple[Array, Array]]
+"""The next points and their weights. The sequence must not depend on how many are taken at a time."""
+
+DEFAULT_PRECISION = 0.01
+_LAG = 4
+_MOST_NUMBERS = 2**18
+
+
+async def sample(context: Context, draw: Draw, tally: Tally, most: int) -> Estimate:
+    """Take `samples`, or else all of `max_calls`, or else what `precision` needs, up to `most`."""
+    settings = context.settings
+    open_ended = settings.samples is None and settings.max_calls is None
+    precision = settings.precision or (DEFAULT_PRECISION if open_ended else None)
+    wanted = settings.samples or (most if open_ended else math.inf)
+    size, before = int(min(wanted, context.remaining)), context.calls
+    context.progress, context.expected_calls = tally.estimate, before + size
+    flying: deque[tuple[Batch, Array]] = deque()
+    taken, precise = 0, False
+    while True:
+        while len(flying) < _LAG and not precise and (count := min(size - taken, context.remaining)):
+            points, weights = draw(int(min(count, _batch_size(context, taken, precision))))
+            flying.append((context.submit(points), weights))
+            taken += len(points)
+        if not flying:
+            break
+        batch, weights = flying.popleft()
+        tally.add(batch.points, weights, await batch, before + tally.system.size + len(weights))
+        precise = precision is not None and tally.is_precise(precision)
+    estimate = tally.estimate()
+    if precise or not (estimate.status == "complete" or taken == 0):
+        return replace(estimate, status="precision_reached") if precise else estimate
+    if taken == 0 or (taken < wanted and (precision or settings.samples)):
+        return replace(estimate, status="budget_spent")
+    if open_ended:
+        warning = f"Sampling stopped at {most:,} runs, short of the precision. Set `samples` or max_calls to go on."
+        return replace(estimate, status="budget_spent", warnings=(*estimate.warnings, warning))
+    return estimate
+
+
+def _batch_size(context: Context, taken: int, precision: float | None) -> int:
+    """Batches grow with the sample; slowly, if runs that are in flight when it is precise enough would be wasted."""
+    least = math.ceil((context.settings.batch or (64 if precision else 256)) / _LAG)
+    return max(least, min(taken // (32 if precision else 8), _MOST_NUMBERS // context.problem.space.dimension))

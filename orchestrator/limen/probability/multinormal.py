@@ -1,0 +1,140 @@
+"""The probability of systems of half-spaces in standard-normal space, and bounds on it.
+
+A half-space is `alpha @ u > beta`, with a unit `alpha`. A cut set is an intersection of half-spaces,
+and a system is a union of cut sets. Small probabilities keep their relative accuracy, and any
+correlation is allowed, 1 and -1 included.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+
+from limen.probability.types import Array
+
+_PAIRED = 40
+"""Ditlevsen's bounds pair this many of the likeliest cut sets; the rest are added to the upper bound."""
+_POINTS = 2**14
+
+
+class Cut(NamedTuple):
+    """Half-spaces that must all hold: `beta` has shape (m,), `alpha` (m, dimension)."""
+
+    beta: Array
+    alpha: Array
+
+
+def nearest_point(cut: Cut) -> Array | None:
+    """The cut set's point nearest to the origin, or None if it is empty."""
+    matrix = np.vstack([cut.alpha.T, cut.beta])
+    target = np.eye(1, len(matrix), len(matrix) - 1)[0]
+    residual = matrix @ nnls(matrix, target, maxiter=50 * len(cut.beta) + 100)[0] - target
+    return -residual[:-1] / residual[-1] if residual[-1] < -1e-6 else None
+
+
+def intersection(cut: Cut, points: int = _POINTS) -> float:
+    """The probability of one cut set."""
+    if len(cut.beta) == 1:
+        return float(ndtr(-cut.beta[0]))
+    return float(_conditional_sample(cut, points)[2].mean())
+
+
+def union(cuts: Sequence[Cut]) -> float:
+    """The probability that any cut set holds: each is sampled, and a point counts 1 / (the cut sets it lies in)."""
+    alone = np.array([intersection(cut) for cut in cuts])
+    if len(cuts) == 1 or not alone.any():
+        return float(alone.sum())
+    kept = np.flatnonzero(alone > 1e-7 * alone.max()).tolist()
+    beta, alpha = (np.concatenate([cuts[index][part] for index in kept]) for part in (0, 1))
+    alpha = np.transpose(np.linalg.qr(alpha.T, mode="r"))  # In no more dimensions than they span.
+    starts = np.cumsum([0, *(len(cuts[index].beta) for index in kept)])
+    free = np.random.default_rng(0).standard_normal((_POINTS, alpha.shape[1]))
+    total = 0.0
+    for position, index in enumerate(kept):
+        own = slice(*starts[position : position + 2])
+        points = 2 ** max(8, math.ceil(math.log2(_POINTS * alone[index] / alone.sum())))
+        basis, along, weights = _conditional_sample(Cut(beta[own], alpha[own]), points)
+        u = free[:points] + (along - free[:points] @ basis.T) @ basis
+        inside = np.logical_and.reduceat(u @ alpha.T > beta, starts[:-1], axis=1)
+        inside[:, position] = True
+        total += alone[index] * (weights @ (1 / inside.sum(axis=1))) / (weights.sum() or 1.0)
+    # The sampling error must not take the answer past bounds that are exact.
+    return float(np.clip(total, *ditlevsen_bounds(cuts)))
+
+
+def simple_bounds(cuts: Sequence[Cut]) -> tuple[float, float]:
+    """First-order bounds on `union`: the likeliest cut set, and independent ones (disjoint, if any are opposed)."""
+    alone = np.array([intersection(cut) for cut in cuts])
+    alpha = np.concatenate([cut.alpha for cut in cuts])
+    if (alpha @ alpha.T).min() < -1e-3 or alone.max() == 1:
+        return float(alone.max()), min(1.0, float(alone.sum()))
+    return float(alone.max()), -math.expm1(np.log1p(-alone).sum())
+
+
+def ditlevsen_bounds(cuts: Sequence[Cut]) -> tuple[float, float]:
+    """Second-order bounds on `union`, from the probabilities of the cut sets and of their pairs."""
+    alone = np.array([intersection(cut) for cut in cuts])
+    order = np.argsort(-alone, kind="stable")
+    lower, upper = 0.0, float(alone.sum())
+    for position, index in enumerate(order[:_PAIRED]):
+        if alone[index] <= 1e-7 * alone.max():
+            break
+        pairs = [_both(cuts[index], cuts[other]) for other in order[:position]]
+        both = np.minimum(pairs, alone[index])
+        lower += max(0.0, float(alone[index] - both.sum()))
+        upper -= float(both.max(initial=0.0))
+    return min(lower, upper, 1.0), min(upper, 1.0)
+
+
+def _both(first: Cut, second: Cut) -> float:
+    return intersection(Cut(*map(np.concatenate, zip(first, second, strict=True))), 2**11)
+
+
+def _conditional_sample(cut: Cut, points: int) -> tuple[Array, Array, Array]:
+    """Genz's separation of variables: an orthonormal basis, points inside the cut set along it, and their weights."""
+    basis, factor, stage = _triangulate(cut)
+    uniform = _sobol(len(basis), points)
+    along, log_weight = np.zeros((points, len(basis))), np.zeros(points)
+    for axis in range(len(basis)):
+        rows = stage == axis
+        slope = factor[rows, axis]
+        edges = (cut.beta[rows] - along[:, :axis] @ factor[rows, :axis].T) / slope
+        log_above = log_ndtr(-edges[:, slope > 0].max(axis=1))
+        log_beyond = log_ndtr(-edges[:, slope < 0].min(axis=1, initial=np.inf))
+        share = -np.expm1(np.minimum(log_beyond - log_above, 0.0))
+        along[:, axis] = -ndtri_exp(log_above + np.log1p(-share * uniform[:, axis]))
+        with np.errstate(divide="ignore"):
+            log_weight += log_above + np.log(share)
+    return basis, along, np.exp(log_weight)
+
+
+def _triangulate(cut: Cut) -> tuple[Array, Array, Array]:
+    """Gram-Schmidt, the tightest half-space first. Also gives the last axis that each half-space involves."""
+    rest, margin = cut.alpha.astype(float), cut.beta.astype(float)
+    stage, basis = np.full(len(margin), -1), []
+    while (open_rows := np.flatnonzero(stage < 0)).size:
+        lengths = np.linalg.norm(rest[open_rows], axis=1)
+        tightest = np.argmax(margin[open_rows] / lengths)
+        edge = float(np.clip(margin[open_rows[tightest]] / lengths[tightest], -30, 30))
+        basis.append(rest[open_rows[tightest]] / lengths[tightest])
+        slopes = rest @ basis[-1]
+        margin -= slopes * math.exp(-(edge**2) / 2 - log_ndtr(-edge)) / math.sqrt(2 * math.pi)
+        rest -= np.outer(slopes, basis[-1])
+        stage[(stage < 0) & (np.linalg.norm(rest, axis=1) < 1e-5)] = len(basis) - 1
+    return np.array(basis), cut.alpha @ np.array(basis).T, stage
+
+
+@lru_cache(maxsize=32)
+def _sobol(dimension: int, points: int) -> Array:
+    from scipy.stats import qmc
+
+    return np.asarray(np.clip(qmc.Sobol(dimension, rng=0).random(points), 1e-12, 1 - 1e-12))
+
+
+def index_of(pf: float) -> float:
+    """The reliability index of a probability; infinite at 0 and at 1."""
+    return -float(ndtri(min(max(pf, 0.0), 1.0)))

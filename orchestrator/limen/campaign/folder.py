@@ -9,8 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from limen.errors import LimenError, StudyError
 
 
@@ -62,7 +60,7 @@ def default_folder(study_file: Path) -> Path:
 
 def plain(value: Any) -> Any:
     """`value` as strict JSON holds it: no numpy types, no tuples, and None for inf and NaN."""
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}

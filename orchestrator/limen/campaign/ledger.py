@@ -7,7 +7,8 @@ import numpy as np
 
 from limen.campaign.analysis import digest
 from limen.campaign.cluster.task import Task
-from limen.campaign.journal import Identity, Journal, Run
+from limen.campaign.journal import Journal
+from limen.campaign.run import Identity, Run
 from limen.campaign.variations import Variations
 from limen.methods.context import Batch, Values
 from limen.probability.types import Array

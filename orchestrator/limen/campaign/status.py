@@ -37,6 +37,8 @@ class Forecast:
 
     def seconds_left(self, new_calls: int, remaining: int | None) -> float | None:
         now = time.monotonic()
+        if not new_calls:
+            return None
         if not self._marks or self._marks[-1][1] != new_calls:
             self._marks.append((now, new_calls))
         since, before = self._marks[0]

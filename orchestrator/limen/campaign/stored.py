@@ -12,8 +12,9 @@ import numpy as np
 from limen.campaign import database
 from limen.campaign.claim import live_driver
 from limen.campaign.folder import Folder
-from limen.campaign.journal import Journal, Run
+from limen.campaign.journal import Journal
 from limen.campaign.ledger import solver_values
+from limen.campaign.run import Run
 from limen.errors import LimenError, StudyError
 from limen.solver.adapter import Outcome
 from limen.study.study import Study

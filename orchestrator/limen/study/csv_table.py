@@ -157,8 +157,8 @@ def _delimiter(text: str) -> str:
         if sum(candidate in line for line in data) > len(data) / 2:
             return candidate
     widths = Counter(len(line.split()) for line in data if all(map(is_number, line.split()[1:][:50])))
-    one_column = bool(data) and sum(is_number(line) and line.count(",") <= 1 for line in data) > len(data) / 2
-    if one_column and not any("," in line for line in lines if line not in data and not is_number(line)):
+    lone = {line for line in lines if is_number(line) and line.count(",") <= 1}
+    if sum(line in lone for line in data) > len(data) / 2 and not any("," in line for line in set(lines) - lone):
         return "\t"  # any comma is inside the number
     if sum(count for width, count in widths.items() if width > 1) > len(data) / 2 and ", " not in "".join(data):
         return " "

@@ -8,13 +8,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from limen.campaign.cluster.task import ANSWERED, Task
-from limen.campaign.journal import Run
+from limen.campaign.run import Run
 from limen.errors import LimenError
 from limen.solver.adapter import Outcome
 from limen.solver.record import Record
 
 MOST_LOSSES = 4
 """A run that has been on this many workers as they died is set aside."""
+_SET_ASIDE = (
+    f"The point was set aside after {MOST_LOSSES} workers had died while they ran it. "
+    "It may need more memory or walltime than a worker has."
+)
+_PERHAPS_PASSING = (Outcome.CRASHED, Outcome.TIMEOUT, Outcome.MISSING_RESPONSE)
+"""Worth another attempt. A response goes missing when a result file is cut short."""
 _FIRST_RUNS = 4
 """Until a run has succeeded: how many start in the first seconds, and how many may fail before the deck is doubted."""
 _FIRST_SECONDS = 1.0
@@ -127,11 +133,7 @@ class Backlog:
         tasks = [task._replace(losses=task.losses + 1) for task in tasks]
         if tasks[0].losses < MOST_LOSSES:
             return self.settle(tasks, [])
-        message = (
-            f"Set aside: {MOST_LOSSES} workers died while they ran this point. "
-            "It may need more memory or walltime than a worker has."
-        )
-        run = Run(tasks[0].identity, Record(outcome=Outcome.CRASHED, message=message))
+        run = Run(tasks[0].identity, Record(outcome=Outcome.CRASHED, message=_SET_ASIDE, warnings=(_SET_ASIDE,)))
         return self.settle([tasks[0]._replace(attempts=self._retries)], [run])
 
     def _put_back(self, tasks: Sequence[Task]) -> None:
@@ -157,7 +159,7 @@ class Backlog:
             if self._streak:
                 self.broken = lambda kept: broken_solver(self._streak, kept, proven=self._proven)
             return replace(run, state="probe")
-        if outcome in (Outcome.CRASHED, Outcome.TIMEOUT) and task.attempts < self._retries:
+        if outcome in _PERHAPS_PASSING and task.attempts < self._retries:
             self._put_back([task._replace(attempts=task.attempts + 1)])
             return replace(run, state="retried")
         return run

@@ -37,6 +37,7 @@ def dask_settings(*, dashboard: bool = False) -> AbstractContextManager[Any]:
         "distributed.scheduler.worker-ttl": "3 minutes",
         "distributed.scheduler.idle-timeout": None,
         "distributed.worker.profile.enabled": False,
+        "distributed.worker.use-file-locking": False,
         "distributed.worker.http.routes": [],
         "distributed.admin.tick.interval": "500ms",
         "distributed.admin.tick.limit": "1h",

@@ -23,7 +23,7 @@ from limen.campaign.cluster.fleet import Fleet
 from limen.campaign.cluster.scheduler import connect
 from limen.campaign.cluster.task import Reply, Setup, Task, close_slots, run_tasks
 from limen.campaign.folder import Folder
-from limen.campaign.journal import Run
+from limen.campaign.run import Run
 from limen.errors import LimenError
 from limen.solver.model import Model
 from limen.study.study import Study

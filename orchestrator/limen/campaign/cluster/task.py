@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from limen.campaign.cluster import spool
 from limen.campaign.folder import Folder, cannot_write
-from limen.campaign.journal import Identity, Run
+from limen.campaign.run import Identity, Run
 from limen.errors import LimenError
 from limen.solver.adapter import Inputs, Outcome
 

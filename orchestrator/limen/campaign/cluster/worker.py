@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import logging
 import os
 import signal
 import sys
@@ -28,8 +29,14 @@ def _leave_with_driver() -> None:
 
 async def _serve(arguments: argparse.Namespace) -> None:
     from distributed import Worker
+    from distributed.comm import get_address_host
     from distributed.core import Status
+    from distributed.utils import get_ip, get_ip_interface
 
+    logging.getLogger("distributed").setLevel(logging.WARNING)
+    # Without a host, Dask listens on every interface. This one is the way to the scheduler.
+    interface = arguments.interface
+    host = get_ip_interface(interface) if interface else get_ip(get_address_host(arguments.scheduler))
     worker = await Worker(
         arguments.scheduler,
         name=arguments.name,
@@ -37,7 +44,7 @@ async def _serve(arguments: argparse.Namespace) -> None:
         memory_limit=0,
         security=load_credentials(arguments.credentials),
         protocol="tls",
-        interface=arguments.interface,
+        host=host,
         local_directory=str(arguments.credentials / arguments.name),
         dashboard=False,
         dashboard_address="127.0.0.1:0",

@@ -1,0 +1,30 @@
+# Everything happens in .venv, and needs no root. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+# The install copies models/ and templates/, so it is redone when they change.
+DATA := $(shell find models templates -not -path '*.limen*' -not -path '*__pycache__*')
+
+.PHONY: demo test lint
+
+demo: .venv/demo.done
+	test -e build/demo/study.toml || $(BIN)/limen new ten-bar build/demo
+	$(BIN)/limen run build/demo/study.toml
+
+test: .venv/test.done
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup $(PYTEST_FLAGS)
+
+lint: .venv/test.done
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/demo.done: pyproject.toml $(DATA) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[opensees]'
+	touch $@
+
+.venv/test.done: pyproject.toml $(DATA) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[opensees,lsdyna,dev]'
+	touch $@ .venv/demo.done

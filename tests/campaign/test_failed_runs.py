@@ -1,0 +1,85 @@
+"""A run without an answer is never safe, and a solver that cannot run stops the campaign early."""
+
+import json
+
+import psutil
+import pytest
+
+import limen
+from toy import Toy, run_limen, wait_for, workers_of
+
+SAMPLE = 'method = "mcs"\nsamples = 40'
+
+
+def test_a_broken_deck_stops_early_and_can_be_mended_in_place(tmp_path):
+    toy = Toy(tmp_path, analysis=SAMPLE, bad="crash", bad_below=99)
+    done = run_limen("run", toy.study)
+    assert done.returncode == 1 and "the mesh is inside out" in done.stderr
+    assert toy.launches <= 7 and toy.status()["state"] == "failed"
+    assert any((toy.out / "runs").glob("*/deck.json"))
+    toy.behave()
+    toy.deck.write_text(toy.deck.read_text() + " ")
+    assert toy.run()["outcomes"] == {"ok": 40}
+
+
+def test_a_deck_that_never_converges_is_not_certain_collapse(tmp_path):
+    toy = Toy(tmp_path, solver='nonconvergence = "failure"', analysis=SAMPLE, bad="diverge", bad_below=99)
+    for budget in (2, 40):
+        with pytest.raises(limen.LimenError, match="No run has succeeded"):
+            limen.run(toy.study, max_calls=budget)
+
+
+def test_non_convergence_widens_the_interval_or_is_failure(tmp_path):
+    toy = Toy(tmp_path, analysis=SAMPLE, bad="diverge", bad_below=9.3)
+    unknown = limen.run(toy.study)
+    diverged = sum(start["deck"]["R"] < 9.3 for start in toy.events("start"))
+    assert unknown.outcomes == {"not_converged": diverged, "ok": 40 - diverged} and diverged > 3
+    assert any("no usable answer" in warning for warning in unknown.warnings)
+    assert len(list((toy.out / "runs").iterdir())) == diverged
+
+    toy.edit("no_licence = 4", 'no_licence = 4\nnonconvergence = "failure"')
+    collapse = limen.run(toy.study)
+    assert (collapse.new_calls, collapse.pf) == (0, pytest.approx(diverged / 40))
+    assert unknown.beta_interval[0] < collapse.beta
+
+
+def test_crashes_are_retried_a_bounded_number_of_times_and_again_on_request(tmp_path):
+    toy = Toy(tmp_path, solver="retries = 2", analysis=SAMPLE, bad="crash", bad_below=8.8)
+    first = toy.run()
+    crashed = first["outcomes"]["crashed"]
+    assert 40 + 2 * crashed <= toy.launches <= 40 + 2 * crashed + 1  # and perhaps one probe
+    toy.behave()
+    assert toy.run()["new_calls"] == 0
+    mended = toy.run("--retry-failed")
+    assert (mended["outcomes"], mended["new_calls"]) == ({"ok": 40}, crashed)
+
+
+def test_licence_refusals_wait_and_use_no_attempts(tmp_path):
+    cluster = "workers = 3\ntokens = 11\ntokens_per_run = 5"
+    toy = Toy(tmp_path, solver="retries = 0", analysis=SAMPLE, cluster=cluster, no_licence=True)
+    driver = toy.start()
+    wait_for(lambda: toy.launches >= 3)
+    toy.behave(seconds=0.2)
+    assert json.loads(driver.communicate()[0])["outcomes"] == {"ok": 40}
+    assert toy.most_at_once() == 2
+
+
+def test_a_point_that_kills_its_workers_is_set_aside(tmp_path):
+    toy = Toy(tmp_path, analysis='method = "lhs"\nsamples = 10', cluster="workers = 1")
+    limen.run(toy.study, out=tmp_path / "first")
+    weakest = min(start["deck"]["R"] for start in toy.events("start"))
+    toy.behave(bad="kill worker", bad_below=weakest + 1e-6)
+    driver, poisoned, seen = toy.start(), tmp_path / "poisoned", 0
+    while (
+        wait_for(lambda seen=seen: driver.poll() is not None or len(_pids(poisoned)) > seen) and driver.poll() is None
+    ):
+        ancestors = psutil.Process(_pids(poisoned)[seen]).parents()
+        next(worker for worker in workers_of(driver.pid) if worker in ancestors).kill()
+        seen += 1
+    result = json.loads(driver.communicate()[0])
+    assert result["outcomes"] == {"crashed": 1, "ok": 9} and seen in (4, 5)
+    assert any("set aside" in warning for warning in result["warnings"])
+
+
+def _pids(file):
+    return [int(line) for line in file.read_text().split()] if file.exists() else []

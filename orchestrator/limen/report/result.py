@@ -3,13 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from limen.campaign.folder import plain
 from limen.campaign.journal import StoredAnswer
+from limen.errors import StudyError, suggest
+from limen.report.terminal import beta_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
     """The attributes are the keys of the JSON result; docs/results.md describes them."""
 
@@ -37,12 +42,37 @@ class Result:
     history: tuple[Mapping[str, Any], ...]
     report: Path | None = field(default=None, compare=False)
     """The HTML page, if one was written."""
-    _stored: StoredAnswer = field(compare=False, repr=False)
+    _stored: StoredAnswer = field(compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         values = {each.name: getattr(self, each.name) for each in fields(self) if not each.name.startswith("_")}
         return dict(plain(values | {"report": self.report and str(self.report)}))
+
+    def plot(self, name: str) -> "Figure":
+        """A new matplotlib figure: "resistance", "tail", "fragility", "convergence", "importance" or "sweep".
+
+        Raises `StudyError`, naming the plots that there are, if this result has nothing for that one.
+        """
+        from limen.report.plots import NAMES, Plots
+
+        if name not in NAMES:
+            raise StudyError(f"'{name}' is not a plot. {suggest(str(name), NAMES)}")
+        plots = Plots(self._stored)
+        if (figure := plots.draw(name)) is None:
+            others = ", ".join(other for other in NAMES if plots.draw(other) is not None)
+            raise StudyError(f"This result of {self.method} has no '{name}' plot. It has: {others or 'none'}.")
+        return figure
+
+    def __repr__(self) -> str:
+        found = beta_text({"beta": self.beta, "beta_interval": self.beta_interval}) or "no beta"
+        doubts = f", {len(self.warnings)} warning{'s' * (len(self.warnings) > 1)}" if self.warnings else ""
+        return f"<Result of {self.method}: {found}, {self.calls:,} runs, {self.status}{doubts}>"
+
+    def _repr_html_(self) -> str:
+        from limen.report.page import notebook_html
+
+        return notebook_html(self.to_dict())
 
 
 def make_result(stored: StoredAnswer, report: Path | None = None) -> Result:

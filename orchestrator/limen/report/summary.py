@@ -1,8 +1,75 @@
 """A result as a few lines of terminal text."""
 
+import textwrap
+from collections.abc import Iterable
+
+from limen.report import findings, wording
+from limen.report.listing import Listing, cell, shortened
 from limen.report.result import Result
+from limen.report.terminal import printable, warning_lines
+
+_WIDTH = 100
+
+
+def _paragraphs(texts: Iterable[str]) -> list[str]:
+    return [textwrap.fill(text, _WIDTH, break_on_hyphens=False) for text in texts if text]
 
 
 def summary(result: Result) -> str:
-    lines = [f"{result.title}: beta = {result.beta}, interval {result.beta_interval}, {result.calls} runs"]
-    return "\n".join([*lines, *(f"Warning: {warning}" for warning in result.warnings)])
+    """The answer comes first, and the warnings last, where they stay in sight."""
+    answer = result.to_dict()
+    reused = result.calls - result.new_calls
+    stored = f" {'All' if not result.new_calls else f'{reused:,}'} of the runs were already stored." * (reused > 0)
+    lines = _paragraphs(
+        [result.title, wording.headline(answer), wording.verdict(answer), wording.basis(answer) + stored]
+    )
+    tables = [
+        findings.estimates(answer, 10, explained=False),
+        findings.components(answer, 5),
+        findings.variables(answer, 5),
+        *findings.detail_tables(answer, 30 if result.beta is None else 6),
+    ]
+    for table in tables:
+        lines += _table_lines(table)
+    details = "; ".join(f"{name} {text}" for name, text in findings.facts(answer).items())
+    ending = [
+        *_paragraphs([details and f"Details: {details}."]),
+        *warning_lines(result.warnings),
+        *([f"Report: {result.report}"] if result.report else []),
+    ]
+    return printable("\n".join([*lines, "", *ending]).rstrip())
+
+
+def _table_lines(table: Listing) -> list[str]:
+    if not table.rows:
+        return []
+    rows = [[shortened(cell, 70) for cell in row] for row in (table.heading, *table.rows) if row]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    aligns = [str.ljust if is_text else str.rjust for is_text in table.is_text]
+    lines = ["  ".join(align(*cell) for align, *cell in zip(aligns, row, widths, strict=True)) for row in rows]
+    more = [f"and {table.left_out:,} more, which --json lists"] if table.left_out else []
+    return ["", *([f"{table.title}:"] if table.title else []), *(f"  {line}".rstrip() for line in [*lines, *more])]
+
+
+def what_if_summary(found: wording.Answer) -> str:
+    name, before = found["control"], cell(found["campaign_beta"], "beta") or "not known"
+    loads = [wording.distribution(found[key]) for key in ("campaign_load", "load")]
+    texts = [found["title"], f"As run, {name} was {loads[0]}, and beta was {before}."]
+    texts += [f"What if {name} is {loads[1]}?" if loads[0] != loads[1] else "", wording.headline(found)]
+    texts += [wording.verdict(found), _limit_text(found)]
+    if found["basis"] == "surrogate":
+        texts.append("No solver run was made. This rests on resistances that the campaign's surrogate predicted.")
+    else:
+        texts.append("No solver run was made. This rests on the campaign's true resistances.")
+    return printable("\n".join([*_paragraphs(texts), *warning_lines(found["warnings"])]))
+
+
+def _limit_text(found: wording.Answer) -> str:
+    if found["mean_limit"] is None:
+        return ""
+    ends = " to ".join("unknown" if end is None else f"{end:.4g}" for end in found["mean_limit_interval"])
+    kept = " with the same cov" if "cov" in found["load"] else " with the same std" if "std" in found["load"] else ""
+    return (
+        f"The {found['mean_limit_is']} mean of {found['control']}{kept} that meets beta {found['target_beta']:g} is "
+        f"{found['mean_limit']:.4g} (95% interval {ends})."
+    )

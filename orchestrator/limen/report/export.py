@@ -1,0 +1,123 @@
+"""A campaign's runs and resistances as CSV and JSON."""
+
+import csv
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from limen.campaign.folder import plain, replacing, write_json
+from limen.campaign.stored import StoredCampaign
+from limen.report.lines import stored_lines
+from limen.report.provenance import latest
+from limen.report.terminal import printable
+
+_WIDEST_RESPONSE = 200
+"""A response with more values than this, such as a long history, is in the JSON only."""
+_FORMULA_START = re.compile(r"""(^|;)(?=[\s"']*[-+=@\uff0b\uff0d\uff1d\uff20])""")
+Row = dict[str, Any]
+
+
+def export(campaign: StoredCampaign, folder: Path) -> dict[Path, int | None]:
+    """The files written, each table with its number of rows. Runs are streamed, so memory stays small."""
+    folder.mkdir(parents=True, exist_ok=True)
+    written: dict[Path, int | None] = {}
+    for name, rows in (("runs", _runs), ("resistances", _resistances)):
+        heading: dict[tuple[str, str], None] = {}
+        files = (folder / f"{name}.csv", folder / f"{name}.json")
+        if count := _write_json_rows(files[1], rows(campaign), heading):
+            _write_csv(files[0], list(heading), files[1])
+            written |= dict.fromkeys(files, count)
+        else:
+            for stale in files:
+                stale.unlink(missing_ok=True)
+    write_json(folder / "study.json", plain(latest(campaign).study | {"fingerprint": campaign.fingerprint}))
+    return written | {folder / "study.json": None}
+
+
+def _runs(campaign: StoredCampaign) -> Iterator[Row]:
+    for run in campaign.runs():
+        g, record = campaign.g(run), run.record
+        yield {
+            "run": run.number,
+            "outcome": record.outcome.value,
+            "g": g if math.isfinite(g) else None,
+            "failed": None if math.isnan(g) else g < 0,
+            "inputs": campaign.inputs(run),
+            "responses": record.responses,
+            "seconds": record.seconds,
+            "cores": run.cores,
+            "folder": run.folder,
+            "message": record.message,
+        }
+
+
+def _resistances(campaign: StoredCampaign) -> Iterator[Row]:
+    if (lines := stored_lines(latest(campaign))) is None:
+        return
+    arrays, control = campaign.arrays, lines.load.name
+    columns = (arrays[name].tolist() for name in ("fail_below", "fail_above", "weight", "verified"))
+    for index, (below, above, weight, verified) in enumerate(zip(*columns, strict=True)):
+        state = "found" if math.isfinite(below) or math.isfinite(above) else "never_fails"
+        state = "unresolved" if np.isnan([below, above]).any() else "always_fails" if below >= above else state
+        ends = [end if math.isfinite(end) else None for end in (below, above)]
+        row = {"line": index + 1, "state": state, "resistance": ends[lines.side > 0]}
+        row |= {"fail_below": ends[0], "fail_above": ends[1], "weight": weight, "verified": bool(verified)}
+        if "inputs" in arrays:
+            inputs = zip(campaign.study.space.names, arrays["inputs"][index].tolist(), strict=True)
+            row["inputs"] = {name: value for name, value in inputs if name != control}
+        yield row
+
+
+def _cells(row: Row) -> dict[tuple[str, str], Any]:
+    """By group and name, since a user's variable can be called `g` or `run`."""
+    cells = {}
+    for key, value in row.items():
+        for name, item in value.items() if isinstance(value, dict) else [(key, value)]:
+            group = key if isinstance(value, dict) else ""
+            if not isinstance(item, list):
+                cells[group, name] = item
+            elif len(item) <= _WIDEST_RESPONSE:
+                cells |= {(group, f"{name}[{index}]"): part for index, part in enumerate(item)}
+    return cells
+
+
+def _write_json_rows(path: Path, rows: Iterable[Row], heading: dict[tuple[str, str], None]) -> int:
+    """An array with a row a line. `heading` gathers the columns that the rows will need in a CSV file."""
+    count = 0
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as stream:
+        stream.write("[")
+        for count, row in enumerate(rows, 1):
+            stream.write(("," if count > 1 else "") + "\n" + json.dumps(plain(row), allow_nan=False))
+            heading |= dict.fromkeys(_cells(row))
+        stream.write("\n]\n")
+    return count
+
+
+def _write_csv(path: Path, columns: Sequence[tuple[str, str]], json_rows: Path) -> None:
+    own = [name for group, name in columns if not group]
+    # The first run may have failed, so that its responses were met late. They still belong before the costs.
+    late = {"seconds", "cores", "folder", "message"}
+    columns = sorted(columns, key=lambda column: (not column[0] and column[1] in late, column[0]))
+    with (
+        replacing(path) as temporary,
+        temporary.open("w", encoding="utf-8", errors="replace", newline="") as stream,
+        json_rows.open(encoding="utf-8") as source,
+    ):
+        writer = csv.writer(stream)
+        writer.writerow(_harmless(f"{group}.{name}" if group and name in own else name) for group, name in columns)
+        for line in source:
+            if line.startswith("{"):
+                cells = _cells(json.loads(line.rstrip(",\n")))
+                writer.writerow([_harmless(cells.get(column)) for column in columns])
+
+
+def _harmless(value: Any) -> Any:
+    """Text gets an apostrophe where a spreadsheet would start a formula, even one that splits cells at semicolons."""
+    if value is None or isinstance(value, int | float):
+        return int(value) if isinstance(value, bool) else value
+    return _FORMULA_START.sub(r"\1'", printable(" ".join(str(value).split())))

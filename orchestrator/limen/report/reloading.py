@@ -1,0 +1,173 @@
+"""Beta under another load, from stored lines, and the reasons to doubt it."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from limen.methods.search.scale import ENOUGH
+from limen.probability.marginals import FARTHEST, Marginal
+from limen.probability.types import Array
+from limen.report.lines import Lines
+from limen.report.wording import Answer
+
+_ROUGH = 0.1
+"""A doubt of this share of beta, or of 1 if that is larger, is worth a warning."""
+_WORST = 0.15
+"""The same for a doubt that assumes the very worst."""
+_FAR = 3.0
+"""Standard deviations between the failures that the surrogate was checked on and those asked about."""
+_DRIFT, _LEAST_ERROR = 1.25, 0.012
+"""For each of those standard deviations, the surrogate may err by this many of the campaign's own half intervals."""
+_FEWEST_LINES = 30
+_CURE = "Run the study with this load."
+
+
+class Reloaded(NamedTuple):
+    beta: float | None
+    lower: float
+    upper: float
+    warnings: tuple[str, ...] = ()
+
+
+def _index(pf: float) -> float:
+    return float(np.clip(-ndtri(min(pf, 1.0)), -FARTHEST, FARTHEST))
+
+
+class Reloading:
+    """`survived` is the range of loads that are known to be borne; by default, that of Failure Sampling's searches."""
+
+    def __init__(self, lines: Lines, answer: Answer, survived: tuple[float, float] | None = None) -> None:
+        self._lines, self._answer, self._original = lines, answer, lines.load.marginal
+        self._survived = survived
+
+    def beta(self, load: Marginal) -> float:
+        """Quickly, and always a number."""
+        return self._unanchored(load) + self._shift
+
+    def answer(self, load: Marginal) -> Reloaded:
+        """The campaign's own warnings follow, but for those that held only under its own load."""
+        found = self._from_surrogate(load) if self._lines.predicted else self._from_sample(load)
+        own = () if self._lines.predicted else self._baseline.warnings
+        inherited = [f"From the campaign: {text}" for text in self._answer["warnings"] if text not in own]
+        warnings, lower = list(found.warnings), found.lower
+        beta = self.beta(load)
+        worst, place = self._if_untried_loads_fail(load, beta)
+        if beta - worst > _WORST * max(abs(beta), 1) and place:
+            lower = min(lower, worst)
+            warnings.append(
+                f"The stored sample does not cover this load: no run shows the structure to be safe with {place}. "
+                f"If it fails there, beta is {worst:.2f}. {_CURE}"
+            )
+        if found.beta is None and not warnings:
+            outcome = "never" if beta > 0 else "always"
+            warnings.append(f"The stored sample does not cover this load: it {outcome} fails under it. {_CURE}")
+        if found.beta is not None and not warnings and found.upper - lower > 2 * _ROUGH * max(abs(beta), 1):
+            warnings.append(f"The stored sample covers this load poorly, so go by the interval. {_CURE}")
+        return Reloaded(found.beta, lower, found.upper, (*warnings, *inherited))
+
+    def _unanchored(self, load: Marginal) -> float:
+        lines = self._lines
+        beta = None if lines.predicted else lines.assess(load, replicates=0).beta
+        return _index(lines.weight @ lines.failing(load) / lines.weight[lines.known].sum()) if beta is None else beta
+
+    @cached_property
+    def _shift(self) -> float:
+        """The campaign knew a little more than its lines hold, such as the brackets of unresolved searches."""
+        return 0.0 if self._answer["beta"] is None else self._answer["beta"] - self._unanchored(self._original)
+
+    @cached_property
+    def _margins(self) -> tuple[float, float]:
+        """From the campaign's beta to each end of its interval."""
+        beta, ends = self._answer["beta"], self._answer["beta_interval"]
+        if beta is None or ends is None:
+            return 0.0, 0.0
+        lower, upper = (math.inf if end is None else abs(end - beta) for end in ends)
+        return lower, upper
+
+    @cached_property
+    def _baseline(self) -> Reloaded:
+        return self._assessed(self._original)
+
+    def _assessed(self, load: Marginal) -> Reloaded:
+        found = self._lines.assess(load)
+        return Reloaded(found.beta, *(found.beta_interval or (-math.inf, math.inf)), found.warnings)
+
+    def _from_sample(self, load: Marginal) -> Reloaded:
+        """Failure Sampling's own analysis, with whatever the campaign added to its interval."""
+        found, base = self._assessed(load), self._baseline
+        if found.beta is None or base.beta is None:
+            return found
+        less, more = (
+            margin - own if margin > own else 0.0
+            for margin, own in zip(self._margins, (base.beta - base.lower, base.upper - base.beta), strict=True)
+        )
+        shift = self._shift
+        return Reloaded(found.beta + shift, found.lower + shift - less, found.upper + shift + more, found.warnings)
+
+    def _from_surrogate(self, load: Marginal) -> Reloaded:
+        """Three errors add up: the campaign's, that of having few lines, and the surrogate's away from its checks."""
+        lines, beta = self._lines, self.beta(load)
+        new, old = (lines.weight * lines.failing(each) for each in (load, self._original))
+        if not 1e-100 < new.sum() < 1 - 1e-12:
+            return Reloaded(None, -math.inf, math.inf)
+        if beta < 0:  # Survival is then the rare event.
+            new, old = lines.weight - new, lines.weight - old
+        rare, new, old = new.sum(), new / new.sum(), old / old.sum()
+        sampling = abs(_index(rare) - _index(min(rare * (1 + 2 * np.linalg.norm(new - old)), (1 + rare) / 2)))
+        distance = self._distance(new, old)
+        drift = _DRIFT * distance * max(min(self._margins), _LEAST_ERROR)
+        less, more = (math.hypot(margin, sampling, drift) for margin in self._margins)
+        warnings = []
+        if distance > _FAR:
+            warnings.append(
+                f"The stored sample does not cover this load: its failures lie {distance:.1f} standard deviations "
+                f"from those that the solver's runs checked, where the surrogate may be wrong. {_CURE}"
+            )
+        elif distance and (count := 1 / (new @ new)) < _FEWEST_LINES:
+            warnings.append(
+                f"The stored sample covers this load poorly: beta rests on {count:.0f} of its lines. {_CURE}"
+            )
+        return Reloaded(beta, beta - less, beta + more, tuple(warnings))
+
+    def _distance(self, new: Array, old: Array) -> float:
+        """Between two weightings of the lines, quantile by quantile, in normal scores of load and resistance."""
+        lines = self._lines
+        order = np.argsort(lines.side * lines.roots)
+        weights = lines.weight[order]
+        scores = np.c_[self._original.to_normal(lines.roots[order]), ndtri(np.cumsum(weights) - weights / 2)]
+        scores = np.clip(np.nan_to_num(scores, nan=ENOUGH, posinf=ENOUGH, neginf=-ENOUGH), -ENOUGH, ENOUGH)
+        levels = (np.arange(40) + 0.5) / 40
+        here, there = (scores[np.searchsorted(np.cumsum(shares[order]), levels)] for shares in (new, old))
+        return float(np.sqrt(np.mean(np.sum((here - there) ** 2, axis=1))))
+
+    def _if_untried_loads_fail(self, load: Marginal, beta: float) -> tuple[float, str]:
+        """Beta if the lines fail wherever nothing shows that they do not; and where most of that is, if it is new."""
+        (low, high), lines = self._tried, self._lines
+        below, above = (np.maximum(lines.below, low), np.minimum(lines.above, high))
+        if not lines.predicted:  # A root that was found is true, however far out.
+            below = np.where(np.isfinite(lines.below), lines.below, below)
+            above = np.where(np.isfinite(lines.above), lines.above, above)
+
+        def added(under: Marginal) -> float:
+            failing = np.where(lines.known, np.minimum(under.cdf(below) + under.sf(above), 1), 0)
+            return max(float(lines.weight @ (failing - lines.failing(under))), 0.0)
+
+        extra, before, pf = added(load), added(self._original), float(ndtr(-beta))
+        place = f"above {high:.4g}" if load.sf(high) >= load.cdf(low) else f"below {low:.4g}"
+        # The campaign has answered for the doubt that its own load left.
+        is_new = extra > 2 * before or pf < float(ndtr(-self.beta(self._original))) / 2
+        return _index(pf + extra), f"{lines.load.name} {place}" * is_new
+
+    @cached_property
+    def _tried(self) -> tuple[float, float]:
+        """The range of the load in which failure was looked for."""
+        lines, side = self._lines, self._lines.side
+        searched = self._original.from_normal([-side * lines.horizon, side * ENOUGH])
+        low, high = self._survived or sorted(searched.tolist())
+        if lines.two_sided:
+            return low, high
+        # What bears a load is taken to bear less of it, though not in the other direction; more strength is no harm.
+        return (min(low, 0.0), high) if side > 0 else (low, math.inf if high > 0 else 0.0)

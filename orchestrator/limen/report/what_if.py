@@ -1,0 +1,127 @@
+"""Questions about the load that a finished campaign can answer without another solver run."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from limen.campaign.answer import _verdict
+from limen.campaign.folder import plain
+from limen.campaign.stored import StoredCampaign
+from limen.errors import LimenError, StudyError
+from limen.methods.estimate import Estimate
+from limen.report.lines import Lines, stored_lines
+from limen.report.load import Load
+from limen.report.provenance import latest
+from limen.report.reloading import Reloading
+
+_WITH_LINES = ("guided-fs", "fs", "fit")
+_STRIDES = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 512, 4096)
+"""In standard deviations of the load."""
+
+
+def what_if(campaign: StoredCampaign, changes: Mapping[str, Any], target_beta: float | None = None) -> dict[str, Any]:
+    """The JSON answer for the control variable with `changes` to its distribution; docs/what-if.md has its keys."""
+    answer, lines = campaign.answer, _usable_lines(campaign)
+    load, target = lines.load.changed(**changes), answer["target_beta"] if target_beta is None else target_beta
+    reloading = Reloading(lines, answer, _survived(campaign, lines))
+    beta, lower, upper, warnings = reloading.answer(load.marginal)
+    interval = None if math.isinf(lower) and math.isinf(upper) else (lower, upper)
+    found = {
+        "title": answer["title"],
+        "control": load.name,
+        "load": load.written,
+        "beta": beta,
+        "pf": None if beta is None else ndtr(-beta),
+        "beta_interval": interval,
+        "target_beta": target,
+        "verdict": _verdict(Estimate(status="complete", beta=beta, beta_interval=interval), target),
+        "mean_limit": None,
+        "mean_limit_interval": None,
+        "mean_limit_is": "largest" if lines.side > 0 else "smallest",
+        "basis": "surrogate" if lines.predicted else "runs",
+        "campaign_load": lines.load.written,
+        "campaign_beta": answer["beta"],
+        "new_calls": 0,
+    }
+    if target is not None:
+        found["mean_limit"], found["mean_limit_interval"], doubts = _mean_limit(reloading, load, lines.side, target)
+        warnings += tuple(f"For the {found['mean_limit_is']} mean: {text}" for text in doubts if text not in warnings)
+    return dict(plain(found | {"warnings": warnings}))
+
+
+def _usable_lines(campaign: StoredCampaign) -> Lines:
+    answer, place = campaign.answer, campaign.folder.path
+    if answer["method"] not in _WITH_LINES:
+        raise StudyError(
+            f"its latest analysis is by {answer['method']}, which finds no resistances. A what-if needs them: "
+            "run the study into this folder with --method guided-fs or fs.",
+            file=place,
+        )
+    if answer["control"] in campaign.correlated:
+        raise StudyError(
+            f"the control variable {answer['control']} is correlated with others, so the resistances depend on its "
+            "distribution. Run the study with the new distribution instead.",
+            file=place,
+        )
+    if answer["status"] == "unfinished":
+        raise LimenError(f"{place} has not finished, so its resistances are not stored yet. Let `limen run` finish it.")
+    if (lines := stored_lines(latest(campaign))) is None:
+        raise LimenError(f"The analysis in {place} found no usable resistances. Try the study with --method fs.")
+    return lines
+
+
+def _survived(campaign: StoredCampaign, lines: Lines) -> tuple[float, float] | None:
+    """The least and the greatest load that a true run bore. Given resistances hold for every load."""
+    if "g" not in campaign.tables.get("limit_state", {}):
+        return -math.inf, math.inf
+    if not lines.predicted:
+        return None
+    constants, loads = campaign.tables.get("constants", {}), []
+    for run in campaign.runs():
+        inputs = campaign.inputs(run)
+        if all(inputs.get(name, value) == value for name, value in constants.items()) and campaign.g(run) >= 0:
+            loads.append(inputs[lines.load.name])
+    return min(loads, default=0.0), max(loads, default=0.0)
+
+
+def _mean_limit(
+    reloading: Reloading, load: Load, side: int, target: float
+) -> tuple[float | None, list[float | None] | None, tuple[str, ...]]:
+    """The mean at which beta is `target`, its interval, and the doubts about beta there."""
+    try:
+        load = load.changed(mean=load.mean)
+        keeps_sign = "cov" in load.parameters or (load.marginal.parent.support()[0] >= 0 and load.dist != "uniform")
+    except StudyError:
+        return None, None, (f"A {load.dist} distribution is not given by its mean. Choose another with --dist.",)
+    start, spread = load.mean, float(load.marginal.from_normal(0.5) - load.marginal.from_normal(-0.5))
+
+    def mean(stride: float) -> float:
+        """A positive stride goes towards failure."""
+        step = side * stride * spread
+        return start * math.exp(min(max(step / start, -30), 30)) if keeps_sign and start else start + step
+
+    @cache
+    def beta(stride: float) -> float:
+        return reloading.beta(load.changed(mean=mean(stride)).marginal)
+
+    if (stride := _solve(beta, target)) is None:
+        return None, None, (f"No mean of {load.name} was found at which beta is {target:g}.",)
+    _, lower, upper, warnings = reloading.answer(load.changed(mean=mean(stride)).marginal)
+    ends = [_solve(beta, 2 * target - end) if math.isfinite(end) else None for end in (lower, upper)]
+    return mean(stride), [None if end is None else mean(end) for end in ends][::side], warnings
+
+
+def _solve(beta: Callable[[float], float], target: float) -> float | None:
+    """The nearest crossing of `target` by a beta that falls as its argument grows."""
+    direction, before = (1 if beta(0.0) >= target else -1), 0.0
+    with suppress(StudyError):  # The mean has left the range that this distribution allows.
+        for stride in (direction * size for size in _STRIDES):
+            if direction * (beta(stride) - target) < 0:
+                return float(brentq(lambda at: beta(at) - target, before, stride, xtol=1e-4))
+            before = stride
+    return None

@@ -1,0 +1,91 @@
+"""An answer in sentences, for the page, the terminal and the notebook alike."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from limen.report.terminal import interval_text
+
+Answer = Mapping[str, Any]
+
+_METHODS = {
+    "guided-fs": "guided Failure Sampling",
+    "fs": "Failure Sampling",
+    "mcs": "Monte Carlo sampling",
+    "lhs": "Latin hypercube sampling",
+    "importance": "importance sampling",
+    "subset": "subset simulation",
+    "fosm": "the first-order second-moment method",
+    "form": "the first-order reliability method",
+    "sorm": "the second-order reliability method",
+    "response-surface": "a response surface",
+    "unzipping": "beta-unzipping",
+    "sweep": "a parameter sweep",
+    "design": "reliability-based design",
+}
+_STATUSES = {
+    "complete": "The analysis is complete.",
+    "precision_reached": "It stopped on reaching the precision asked for.",
+    "budget_spent": "It stopped when its budget of runs was spent.",
+    "no_failures": "It found no failure.",
+    "not_converged": "It did not converge.",
+    "unfinished": "The campaign has not finished.",
+}
+
+
+def probability_text(pf: float) -> str:
+    return f"{pf:.3g}" if 0.01 <= pf < 0.999 else f"{pf:.2e}" if pf < 0.01 else f"{pf:.10g}"
+
+
+def distribution(written: Mapping[str, Any]) -> str:
+    """From a `dist` and its parameters."""
+    return f"{written['dist']} ({', '.join(f'{key} {value:.6g}' for key, value in written.items() if key != 'dist')})"
+
+
+def _odds(pf: float) -> str:
+    if not 1e-12 < pf < 0.1:
+        return ""
+    return f", about 1 in {round(1 / pf, 1 - int(math.log10(1 / pf))):,.0f}"
+
+
+def headline(answer: Answer) -> str:
+    """Beta, its interval and pf; or that there is none."""
+    beta, pf, interval = answer["beta"], answer["pf"], interval_text(answer["beta_interval"])
+    unfinished = answer.get("status") == "unfinished"
+    if beta is None:
+        if designs := answer.get("details", {}).get("sweep"):
+            betas = [row["beta"] for row in designs.values() if row["beta"] is not None]
+            if betas:
+                return f"Over {len(designs):,} designs, beta runs from {min(betas):.3f} to {max(betas):.3f}."
+        bound = "" if interval == "-" else f" Its 95% interval is {interval}."
+        return f"There is no estimate of beta{' yet' if unfinished else ''}.{bound}"
+    text = f"{'So far, beta' if unfinished else 'Beta'} = {beta:.3f}"
+    if interval != "-":
+        text += f" (95% interval {interval})"
+    return text + ("." if pf is None else f" and pf = {probability_text(pf)}{_odds(pf)}.")
+
+
+def verdict(answer: Answer) -> str:
+    """Empty without a target."""
+    if answer["verdict"] is None or answer.get("method") == "sweep":
+        return ""
+    target = f"The target beta of {answer['target_beta']:g}"
+    bounded = answer["beta_interval"] is not None
+    if answer["verdict"] == "undecided":
+        if answer.get("status") == "unfinished":
+            return f"{target} cannot be judged until the campaign has finished."
+        return f"{target} is not decided: {'it lies inside the interval' if bounded else 'there is no estimate'}."
+    outcome, place = ("met", "above") if answer["verdict"] == "met" else ("NOT met", "below")
+    if bounded:
+        return f"{target} is {outcome}: the whole interval lies {place} it."
+    return f"{target} is {outcome} by this estimate, which has no interval."
+
+
+def basis(answer: Answer) -> str:
+    """The method, what it spent and why it stopped."""
+    method, calls = answer["method"], answer["calls"]
+    if method == "fit":
+        return f"By curves fitted to {answer['details']['samples']:,} given resistances."
+    along = f" along {answer['control']}" if answer["control"] and method.endswith("fs") else ""
+    name = f"{_METHODS[method]} ({method})" if method in _METHODS else method
+    return f"By {name}{along}, in {calls:,} run{'s' * (calls != 1)}. {_STATUSES[answer['status']]}"

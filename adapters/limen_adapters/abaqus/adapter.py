@@ -1,0 +1,131 @@
+"""How ABAQUS is started and stopped, and which of its files a response is read from."""
+
+import math
+import re
+import subprocess
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+from limen.errors import StudyError
+from limen.solver import files
+from limen.solver.adapter import Adapter, Exit, Job, State, Verdict
+from limen.solver.numbers import format_number
+from limen.solver.process import supervise
+from limen.study.solver_settings import Response, SolverSettings
+from limen.tables import AnyCase, Duration, Table
+from limen_adapters.abaqus import dat, fil, odb
+from limen_adapters.abaqus.labels import Labels
+from limen_adapters.abaqus.licence import Queue
+from limen_adapters.abaqus.outcome import classify
+from limen_adapters.abaqus.request import parse_request
+from limen_adapters.fallback import NotWritten, first_written
+
+_JOB_NAME = re.compile(r"[A-Za-z0-9](?:[\w-]{0,78}[A-Za-z0-9-])?", re.ASCII)
+_DEFAULT_LICENCE_WAIT = 3600.0
+_TERMINATE_SECONDS = 30
+
+
+class AbaqusOptions(Table):
+    double: bool | Annotated[Literal["explicit", "both", "constraint", "off"], AnyCase] = False
+    """Double precision for Explicit, and for the field output in the .odb. True means "both"."""
+    user: str | None = None
+    """A user subroutine's source or object file."""
+    scratch: str | None = None
+    """The folder for scratch files, on the machine that runs the job."""
+    licence_wait: Duration | None = None
+    """How long a run may queue for tokens. By default its timeout, or else an hour."""
+
+
+class Abaqus(Adapter):
+    Options = AbaqusOptions
+    neutral_options = ("scratch", "licence_wait")
+    default_command = ("abaqus",)
+    install_hint = 'Load ABAQUS, or name your site\'s launcher, as in command = ["abq2024"].'
+
+    def __init__(self, settings: SolverSettings, responses: Mapping[str, Response]) -> None:
+        super().__init__(settings, responses)
+        self._requests = {response: parse_request(name, response) for name, response in responses.items()}
+        self._labels: Labels | None = None
+        deck = re.sub(r"(?i)\.(j2|jinja2?)$", "", files.locate(Path(), settings.template or "job").name)
+        if not _JOB_NAME.fullmatch(Path(deck).stem):
+            raise StudyError(
+                f"would name the job '{Path(deck).stem}', which ABAQUS refuses. Use letters, digits, - and _ only.",
+                key="solver.template",
+            )
+
+    @property
+    def digits(self) -> int:
+        return min((request.digits for request in self._requests.values()), default=15)
+
+    def tokens(self, cores: int) -> int:
+        return math.floor(5 * cores**0.422)
+
+    def format_number(self, value: float) -> str:
+        return format_number(value)
+
+    def own_files(self, folder: Path) -> Mapping[str, Path]:
+        if self.options.user is None:
+            return {}
+        path = files.locate(folder, self.options.user)
+        if not path.is_file():
+            raise files.not_found(path, self.options.user, "solver.user")
+        return {path.name: path}
+
+    def arguments(self, job: Job) -> list[str]:
+        assert job.deck is not None
+        double = {True: "both", False: None}.get(self.options.double, self.options.double)
+        wanted = {
+            "job": job.name,
+            "input": job.deck.name,
+            "cpus": job.cores,
+            "double": double,
+            "output_precision": "full" if double in ("both", "explicit") else None,
+            "user": self.options.user and files.locate(Path(), self.options.user).name,
+            "scratch": self.options.scratch,
+            "ask_delete": "OFF",
+        }
+        given = {word.partition("=")[0].lower() for word in self.launcher[len(self._program()) :]}
+        return [*(f"{key}={value}" for key, value in wanted.items() if value and key not in given), "interactive"]
+
+    def _program(self) -> list[str]:
+        """The launcher without the job options that the user has put after it."""
+        words = list(self.launcher)
+        while len(words) > 1 and re.match(r"[a-z_]+=", words[-1]):
+            words.pop()
+        return words
+
+    def execute(self, job: Job) -> Exit:
+        def terminate() -> None:
+            command, quiet = [*self._program(), "terminate", f"job={job.name}"], subprocess.DEVNULL
+            subprocess.run(command, cwd=job.folder, stdin=quiet, stdout=quiet, stderr=quiet, timeout=_TERMINATE_SECONDS)
+
+        # Time in the licence queue does not count against the timeout, so the queue keeps both clocks.
+        queue = Queue(job.log, self.options.licence_wait or job.timeout or _DEFAULT_LICENCE_WAIT, job.timeout)
+        argv = [*self.launcher, *self.arguments(job)]
+        exit = supervise(argv, replace(job, timeout=None), terminate=terminate, watch=queue.is_over)
+        return Exit(status=None, timed_out=True) if queue.timed_out else exit
+
+    def classify(self, job: Job, exit: Exit) -> Verdict:
+        self._labels = None
+        return classify(job, exit)
+
+    def read(self, job: Job, response: Response) -> Iterable[State]:
+        request = self._requests[response]
+        if self._labels is None or self._labels.job is not job:
+            self._labels = Labels(job)
+        labels = self._labels
+
+        def states(form: str) -> Iterator[State]:
+            path = job.folder / (request.file or f"{job.name}.{form}")
+            if not path.is_file():
+                raise NotWritten(f"There is no {path.name}.")
+            if form == "odb":
+                others = [each for each in self._requests.values() if form in each.forms and each.file == request.file]
+                yield from odb.states(path, request, others, job, self._program())
+            else:
+                yield from (fil if form == "fil" else dat).states(path, request, labels)
+
+        cure = "Check the response, and that the deck asks for it with *NODE PRINT, *EL PRINT or *OUTPUT."
+        return first_written(map(states, request.forms), cure)

@@ -1,0 +1,55 @@
+"""What the launcher's output says about licence tokens."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from limen.solver import logs
+
+_QUEUED = re.compile(r"(?i)license request queued|total time in queue|queu(?:ed|ing|eing) for .{0,30}licen")
+_GIVEN_UP = re.compile(
+    r"(?i)time limit .{0,12}in queue|error checking out .{0,20}licen|licen[cs]e for .{1,30} is not avail"
+)
+_GRANTED = re.compile(r"(?i)checked out|^\s*End Abaqus|Abaqus JOB .* COMPLETED")
+_CHUNK = 1_000_000
+
+
+@dataclass
+class Licence:
+    """The last word on the matter: a refusal or a queue that was followed by tokens is forgotten."""
+
+    queued: str = ""
+    refused: str = ""
+
+    def note(self, line: str) -> None:
+        if _QUEUED.search(line):
+            self.queued = line.strip()
+        elif _GIVEN_UP.search(line) or logs.LICENCE_REFUSAL.search(line):
+            self.refused = self.refused or line.strip()
+        elif _GRANTED.search(line):
+            self.queued = self.refused = ""
+
+
+class Queue:
+    """Follows a growing log, and keeps the time spent waiting apart from the time spent solving."""
+
+    def __init__(self, log: Path, longest_wait: float, timeout: float | None) -> None:
+        self._log, self._longest_wait, self._timeout = log, longest_wait, timeout
+        self._licence = Licence()
+        self._offset = 0
+        self._elapsed = self._waited = 0.0
+        self.timed_out = False
+
+    def is_over(self, elapsed: float) -> bool:
+        with self._log.open("rb") as file:
+            file.seek(self._offset)
+            text = file.read(_CHUNK)
+        # The last line is read again, since it may be unfinished.
+        self._offset += text.rfind(b"\n") + 1 if len(text) < _CHUNK else len(text)
+        for line in text.decode(errors="replace").splitlines():
+            self._licence.note(line)
+        if self._licence.queued:
+            self._waited += elapsed - self._elapsed
+        self._elapsed = elapsed
+        self.timed_out = self._timeout is not None and elapsed - self._waited >= self._timeout
+        return self.timed_out or self._waited >= self._longest_wait

@@ -1,0 +1,178 @@
+"""A response in LS-DYNA's terms: a database, one of its variables, and the entities that are wanted."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import PurePosixPath
+from typing import NamedTuple
+
+from limen.errors import StudyError, suggest
+from limen.solver.adapter import Job
+from limen.solver.responses import allow_only
+from limen.study.solver_settings import Response
+from limen_adapters.lsdyna.keywords import set_members
+
+TEXT_DIGITS = {"nodout": 6, "elout": 4, "glstat": 6, "matsum": 5, "rcforc": 6, "spcforc": 5}
+"""The databases whose text form is read, with the fewest digits that each prints."""
+_BINOUT_ONLY = (
+    "abstat bndout cpm_sensor curvout dbfsi defgeo deforc disbout gceout jntforc ncforc nodfor pllyout rbdout "
+    "rwforc sbtout secforc sleout sphout ssstat swforc tprint trhist"
+)
+STRESSES = ("sig_xx", "sig_yy", "sig_zz", "sig_xy", "sig_yz", "sig_zx")
+ELEMENT_KINDS = ("beam", "shell", "solid", "thickshell")
+
+_BY_AXIS = {
+    "{axis}_displacement": "u{n} {axis}_disp",
+    "{axis}_velocity": "v{n} {axis}_vel",
+    "{axis}_acceleration": "a{n} {axis}_accl",
+    "{axis}_coordinate": "coor{n} coord{n} {axis}_coor",
+    "r{axis}_displacement": "ur{n} {axis}_rot",
+    "r{axis}_velocity": "vr{n} {axis}_rot_vel",
+    "r{axis}_acceleration": "ar{n} {axis}_rot_acc",
+    "{axis}_force": "rf{n} {axis}",
+    "{axis}_moment": "rm{n} m{axis}",
+    "{axis}_momentum": "{axis}_mom",
+    "{axis}_rbvelocity": "{axis}_rbv",
+    "sig_{axis}{axis}": "s{n}{n}",
+    "eps_{axis}{axis}": "e{n}{n}",
+}
+_OTHER_NAMES = {
+    "sig_xx": "sigma_11",
+    "sig_xy": "s12 sigma_12",
+    "sig_yz": "s23",
+    "sig_zx": "s13 sigma_31",
+    "mises": "effsg",
+    "plastic_strain": "peeq plastic_eps",
+    "axial": "sf1",
+    "internal_energy": "allie inten",
+    "kinetic_energy": "allke kinen",
+    "external_work": "allwk",
+    "hourglass_energy": "hgeng",
+    "eroded_internal_energy": "eroded_ie",
+    "eroded_kinetic_energy": "eroded_ke",
+    "eroded_hourglass_energy": "eroded_he",
+    "energy_ratio": "total_energy_initial_energy",
+    "energy_ratio_wo_eroded": "energy_ratio_w_o_eroded_energy",
+    "percent_increase": "percentage_increase",
+}
+_NAMES = {other: name for name, others in _OTHER_NAMES.items() for other in others.split()} | {
+    other: name.format(axis=axis)
+    for n, axis in enumerate("xyz", 1)
+    for name, others in _BY_AXIS.items()
+    for other in others.format(axis=axis, n=n).split()
+}
+
+
+def variable_name(written: str) -> str:
+    """One name for a quantity, be it written as in ABAQUS, in a text file or in binout."""
+    name = re.sub(r"[^a-z0-9]+", "_", written.lower()).strip("_")
+    return _NAMES.get(name, name)
+
+
+class Key(NamedTuple):
+    """Which value of a state."""
+
+    kind: str
+    """An element's kind, a contact's side, or whatever else tells apart the rows of one label."""
+    label: int | None = None
+    point: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query:
+    database: str
+    variable: str
+    files: tuple[tuple[str, str], ...]
+    """The form (text, binout or d3plot) and the name of each file to try."""
+    labels: Collection[int] | None = None
+    kind: str | None = None
+    point: int | None = None
+    subject: str = ""
+    """The response in a message."""
+
+    @property
+    def digits(self) -> int:
+        # d3plot holds coordinates, so a displacement is the small difference of two single-precision numbers.
+        return {"text": TEXT_DIGITS.get(self.database, 7), "binout": 7, "d3plot": 4}[self.files[0][0]]
+
+    def selects(self, key: Key) -> bool:
+        return (
+            (self.labels is None or key.label in self.labels)
+            and (self.kind is None or key.kind == self.kind)
+            and (self.point is None or key.point == self.point or (key.point is None and self.point == 1))
+        )
+
+
+def parse_query(name: str, response: Response) -> Query:
+    """Raises `StudyError` for a response that no LS-DYNA run can serve."""
+    allow_only(name, response, ("field", "file", "node", "element", "id", "set", "point", "section"), "LS-DYNA")
+    if not response.field:
+        raise StudyError('is missing. Name the quantity, such as "U2".', key=f"responses.{name}.field")
+    places = {key: value for key in ("node", "element", "id", "set") if (value := getattr(response, key)) is not None}
+    if len(places) > 1:
+        raise StudyError(f"has both `{'` and `'.join(places)}`. Keep one.", key=f"responses.{name}")
+    if response.section is not None and response.point not in (None, 1):
+        raise StudyError("LS-DYNA writes one point for each layer. Give only `section`.", key=f"responses.{name}.point")
+    side = re.match(r"(?i)(?:(surfa|slave)|surfb|master)[_ ]", response.field)
+    variable = variable_name(response.field[side.end() if side else 0 :])
+    database, files = _files(name, response.file, "rcforc" if side else _usual_database(variable, response))
+    if wrong := {"nodout": {"element"}, "spcforc": {"element"}, "elout": {"node"}}.get(database, set()) & set(places):
+        raise StudyError(
+            f"{response.field} is read from {database}, which has no {min(wrong)}s.", key=f"responses.{name}"
+        )
+    if database != "rcforc" and side:
+        variable = variable_name(response.field)
+    point = response.point if response.section is None else response.section
+    label = next((value for key, value in places.items() if key != "set"), None)
+    where = [f"{key} {value}" for key, value in (*places.items(), ("point", point)) if value is not None]
+    return Query(
+        database=database,
+        variable=variable,
+        files=files,
+        labels=None if label is None else {label},
+        kind=("surfb" if side and not side[1] else "surfa") if database == "rcforc" else None,
+        point=point,
+        subject=f"{response.field} of {', '.join(where)}" if where else response.field,
+    )
+
+
+def _usual_database(variable: str, response: Response) -> str:
+    if re.fullmatch(r"[xyz]_(force|moment|resultant)", variable):
+        return "spcforc" if response.id is None else "rcforc"
+    if re.fullmatch(r"r?[xyz]_(displacement|velocity|acceleration|coordinate)", variable):
+        return "nodout"
+    if re.fullmatch(r"(sig|eps|shear|moment)_\w\w?|mises|plastic_strain|axial|torsion|yield", variable):
+        return "elout"
+    if response.node is not None or response.element is not None:
+        return "elout" if response.node is None else "nodout"
+    return "glstat" if response.id is None and response.set is None else "matsum"
+
+
+def _files(name: str, file: str | None, usual: str) -> tuple[str, tuple[tuple[str, str], ...]]:
+    binout = ("binout", "binout*")
+    path = PurePosixPath((file or usual).replace("\\", "/"))
+    known = [*TEXT_DIGITS, *_BINOUT_ONLY.split(), "binout", "d3plot"]
+    named = re.search("|".join(known), path.name.lower())
+    if named is None or path.is_absolute() or ".." in path.parts or re.search(r"[*?\[]", str(path)):
+        raise StudyError(
+            f"'{file}' is not one of a run's databases. {suggest(path.name, known)}", key=f"responses.{name}.file"
+        )
+    database = named[0]
+    written = database if path.name.lower() == database and len(path.parts) == 1 else str(path)
+    if database == "binout":
+        return usual, (("binout", f"{written}*"),)
+    if database == "d3plot":
+        return usual, (("d3plot", re.sub(r"(?<=d3plot)\d+$", "", written)),)
+    if database not in TEXT_DIGITS or path.parent.name == "binout":
+        return database, (binout,)
+    plots = (("d3plot", "d3plot"),) if file is None and database in ("nodout", "elout") else ()
+    return database, (("text", written), binout, *plots)
+
+
+def with_set(query: Query, response: Response, job: Job) -> Query:
+    """The query for this run's deck, which says what is in a set. Raises `ResponseError`."""
+    if response.set is None or job.deck is None:
+        return query
+    kinds = {"elout": ELEMENT_KINDS, "matsum": ("part",)}.get(query.database, ("node",))
+    kind, members = set_members(job.deck, str(response.set), kinds)
+    return replace(query, labels=members, kind=kind if kind in ELEMENT_KINDS else query.kind)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from limen.methods.context import Context
+from limen.methods.context import Context, Plan
 from limen.probability.marginals import Marginal
 from limen.probability.types import Array
 
@@ -24,7 +24,7 @@ async def choose_control(context: Context) -> int:
     for distance in (2.0, 4.0, 7.0):
         count = int(min(space.dimension, (allowance - 1) / 2))
 
-        def plan(candidates: Array = ranked[: count if count > 1 else 0], distance: float = distance) -> dict:
+        def plan(candidates: Array = ranked[: count if count > 1 else 0], distance: float = distance) -> Plan:
             moves = np.array([distance * space.axis(index) for index in candidates]).reshape(-1, space.dimension)
             return {"candidates": candidates, "points": np.vstack([np.zeros(space.dimension), moves, -moves])}
 

@@ -13,7 +13,7 @@ class Lines:
     def __init__(self, context: Context, control: int) -> None:
         self._context, self.control = context, control
         self.space = space = context.problem.space
-        self.marginal = space.marginals[control]
+        self.name, self.marginal = space.names[control], space.marginals[control]
         self.independent = space.is_independent(control)
         self.sampler = context.settings.sampler or "sobol"
 

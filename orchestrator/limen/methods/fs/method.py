@@ -6,6 +6,7 @@ from limen.methods.context import Context
 from limen.methods.estimate import Estimate
 from limen.methods.fs.control import choose_control
 from limen.methods.fs.lines import Lines
+from limen.methods.fs.outposts import Outposts
 from limen.methods.fs.summary import Progress, summarise
 from limen.methods.fs.survey import Survey
 from limen.methods.fs.window import Window
@@ -21,5 +22,6 @@ async def fs(context: Context) -> Estimate:
         wanted = 1
     survey = Survey(context, Lines(context, await choose_control(context)))
     context.progress = Progress(survey, settings)
-    await Window(context, survey, wanted).run()
-    return summarise(survey, settings, wanted, context.calls)
+    outposts = Outposts(context, survey.geometry)
+    await Window(context, survey, outposts, wanted).run()
+    return summarise(context, survey, outposts.failing, wanted)

@@ -1,85 +1,34 @@
 """From the finished searches to the method's answer."""
 
-import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from limen.methods.estimate import Checkpoint, Estimate
-from limen.methods.fs.survey import Line, Survey
+from limen.methods.context import Context
+from limen.methods.estimate import Checkpoint, Estimate, Status
+from limen.methods.fs.roots import Roots
+from limen.methods.fs.survey import Survey
 from limen.methods.settings import AnalysisSettings
-from limen.probability.fits.assessment import Assessment, Limits, assess
-from limen.probability.samplers import effective_size
-from limen.probability.types import Array
+from limen.probability.fits.assessment import Assessment
+from limen.probability.fits.estimators import FEWEST
 
-_NEAR, _AT, _FAR = range(3)
-
-
-class Roots:
-    """The lines before the first unfinished one. Taking later ones too would favour the quick searches."""
-
-    def __init__(self, survey: Survey) -> None:
-        self.geometry = geometry = survey.geometry
-        self.lines: list[Line] = list(itertools.takewhile(lambda line: line.finding, survey.lines))
-        findings = [line.finding for line in self.lines if line.finding]
-        table = np.array([[finding.edges[side][:4] for side in (-1, 1)] for finding in findings]).reshape(-1, 2, 4)
-        self.unresolved = ~table[:, :, 3].all(axis=1)
-        self.banded = sum(finding.banded for finding in findings)
-        offsets = np.array([line.offset for line in self.lines])[:, None, None]
-        self.positions = self.own = table[:, :, :3]
-        """By line, side (below, above) and end of the bracket (safe, best estimate, failed)."""
-        if survey.direct:
-            self.positions = (geometry.marginal.to_normal(self.own) - offsets) / geometry.rate
-        else:
-            self.own = geometry.values(self.positions, offsets)
-        self._equivalent = self.own if geometry.independent else geometry.values(self.positions)
-        self.failing = np.minimum(ndtr(self.positions[:, 0, _AT]) + ndtr(-self.positions[:, 1, _AT]), 1.0)
-
-    def assess(self, settings: AnalysisSettings, count: int | None = None, **options: Any) -> Assessment:
-        below, above = self._equivalent[:count, :, _AT].T
-        name = self.geometry.space.names[self.geometry.control]
-        return assess(
-            self.geometry.marginal, above, below, control=name, bins=settings.bins, seed=settings.seed, **options
-        )
-
-    def extremes(self) -> tuple[Limits, Limits] | None:
-        """The worst and best that the brackets allow, where their errors cannot be trusted to cancel."""
-        doubtful = np.repeat(self.unresolved[:, None], 2, axis=1)
-        for side in range(2):
-            found = np.isfinite(self.positions[:, side]).all(axis=1)
-            near, at, far = self.positions[found, side].T
-            if found.any() and at.std() < np.median(np.abs(far - near)):
-                doubtful[found, side] = True
-        if not doubtful.any():
-            return None
-        worst, best = (
-            Limits(*np.where(doubtful, self._equivalent[:, :, end], self._equivalent[:, :, _AT]).T)
-            for end in (_NEAR, _FAR)
-        )
-        return worst, best
-
-    def independence(self) -> float:
-        """The effective size of the sample over its size: the lesser for the roots and for their pf."""
-        if self.geometry.sampler != "mcmc" or not self.lines:
-            return 1.0
-        failing = np.nan_to_num(self.failing)
-        scores = np.clip(ndtri(failing), -37, 8)
-        return min(effective_size(failing), effective_size(scores)) / len(failing)
+_MISSED_SHARE = 0.08
+"""A region that the curves know nothing of is reported if it is worth this share of pf."""
 
 
 class Progress:
-    """The running estimate. It is worked out again only when the sample has grown by a twentieth."""
+    """The running estimate. It is worked out again only when the sample has grown by a tenth."""
 
     def __init__(self, survey: Survey, settings: AnalysisSettings) -> None:
         self._survey, self._settings = survey, settings
-        self._control = survey.geometry.space.names[survey.geometry.control]
-        self._size, self._latest = 0, Estimate(status="unfinished", control=self._control)
+        self._size, self._latest = 0, Estimate(status="unfinished", control=survey.geometry.name)
 
     def __call__(self) -> Estimate:
-        if self._survey.finished > 1.05 * self._size:
+        if self._survey.finished > 1.1 * self._size:
             self._size = self._survey.finished
             roots = Roots(self._survey)
             found = roots.assess(self._settings, replicates=0)
@@ -94,44 +43,112 @@ class Progress:
         return self._latest
 
 
-def summarise(survey: Survey, settings: AnalysisSettings, wanted: float, calls: int) -> Estimate:
-    roots, geometry = Roots(survey), survey.geometry
+def summarise(context: Context, survey: Survey, outlying: Mapping[str, float], wanted: float) -> Estimate:
+    """`outlying` is what the outposts found."""
+    roots, geometry, settings = Roots(survey), survey.geometry, context.settings
     count, independence = len(roots.lines), roots.independence()
-    alone = geometry.space.dimension == 1
     found = roots.assess(settings, extremes=roots.extremes(), independence=independence)
+    if geometry.space.dimension == 1 and count:
+        found = _single_line(found, roots)
+    found = _with_missed_regions(found, roots, outlying)
     unchecked = sum(not line.both for line in roots.lines) if survey.two_sided else 0
+    status: Status = "complete" if count == wanted and not unchecked else "budget_spent"
+    if status == "complete" and found.beta is None and not np.nansum(roots.failing) > 1e-9:
+        status = "not_converged" if roots.unresolved.any() else "no_failures"
+    warnings = [*found.warnings, *_search_warnings(roots, unchecked)]
+    if not count:
+        warnings.append(f"{settings.max_calls} runs did not finish one search. Raise `max_calls`.")
     details: dict[str, Any] = {
         "samples": count,
         "sampler": geometry.sampler,
         "search": "none" if survey.direct else settings.search,
-        "runs_per_resistance": calls / count if count else None,
+        "runs_per_resistance": context.calls / count if count else None,
         "unresolved": int(roots.unresolved.sum()),
         "headline": found.headline,
     }
+    if found.evidence:
+        details["contributing_samples"] = found.evidence.contributing
+        details["extrapolated_share"] = found.evidence.extrapolated
     if geometry.sampler == "mcmc":
         details["effective_samples"] = independence * count
     return Estimate(
-        status="complete" if count == wanted and not unchecked else "budget_spent",
+        status=status,
         beta=found.beta,
         pf=found.pf,
         beta_interval=found.beta_interval,
-        warnings=found.warnings,
-        control=geometry.space.names[geometry.control],
+        warnings=tuple(warnings),
+        control=geometry.name,
         estimates=found.estimates,
+        importance=roots.importance(),
+        history=_history(roots, found, context.calls),
         details=details,
-        arrays=_arrays(roots),
+        arrays=roots.arrays(),
     )
 
 
-def _arrays(roots: Roots) -> dict[str, Array]:
-    geometry, count = roots.geometry, len(roots.lines)
-    below, above = np.where(roots.unresolved, np.nan, roots.own[:, :, _AT].T)
-    bases = np.array([line.base for line in roots.lines]).reshape(count, geometry.space.dimension)
-    inputs = geometry.space.to_physical(bases)
-    return {
-        "fail_below": below,
-        "fail_above": above,
-        "weight": np.full(count, 1 / max(count, 1)),
-        "verified": np.ones(count),
-        "inputs": inputs,
-    }
+def _single_line(found: Assessment, roots: Roots) -> Assessment:
+    """With no other variable there is no sampling error: the brackets are the interval."""
+    below, above = roots.positions[0, :, ::2]
+    low, high = np.sort(-ndtri(np.minimum(ndtr(below) + ndtr(-above), 1.0))).tolist()
+    if found.beta is None:
+        return found
+    return replace(found, beta_interval=(min(low, found.beta), max(high, found.beta)), warnings=())
+
+
+def _with_missed_regions(found: Assessment, roots: Roots, outlying: Mapping[str, float]) -> Assessment:
+    """Compares the outposts with the estimate's own probability of failing at the control variable's median."""
+    if not outlying:
+        return found
+    seen = float(np.mean((roots.positions[:, 0, 1] > 0) | (roots.positions[:, 1, 1] < 0)))
+    if found.fits.weights:
+        below = float(found.cdf("ensemble", roots.geometry.marginal.median))
+        seen = max(seen, (below if found.side > 0 else 1 - below) * len(found.resistances) / len(roots.lines))
+    missed, pf = sum(outlying.values()), found.pf or 0.0
+    if missed < 4 * seen or missed < _MISSED_SHARE * pf:
+        return found
+    names = ", ".join(sorted(outlying, key=outlying.__getitem__, reverse=True)[:4])
+    warning = (
+        f"The sample has missed a failure region: an extreme value of {names} causes failure by itself, with a "
+        f"probability of about {missed:.1e} that the fitted tail does not account for. Beta is probably too high. "
+        "Use the method guided-fs or subset."
+    )
+    interval = found.beta_interval
+    if interval:
+        interval = (-float(ndtri(min(ndtr(-interval[0]) + missed, 1.0))), interval[1])
+    return replace(found, beta_interval=interval, warnings=(*found.warnings, warning))
+
+
+def _search_warnings(roots: Roots, unchecked: int) -> list[str]:
+    warnings, name, count = [], roots.geometry.name, len(roots.lines)
+    if partial := int((roots.unresolved & ~np.isnan(roots.failing)).sum()):
+        warnings.append(
+            f"{partial} of {count} samples are unresolved: their searches met runs without a usable answer and could "
+            "not get past them. Beta does not count those runs as safe, and the interval allows for either outcome. "
+            'Cure the runs, or set nonconvergence = "failure" if they mean collapse.'
+        )
+    if roots.banded:
+        warnings.append(
+            f"On {roots.banded} of the lines checked, the structure is safe again beyond a value of {name} at which "
+            "it fails. Failure Sampling counts all that lies beyond a root as failed, and can step over a narrow band "
+            "of failure. Choose another control variable, or use the method subset."
+        )
+    if unchecked:
+        warnings.append(
+            f"Failure lies on both sides of {name}, but the runs were spent before the second side was searched on "
+            f"{unchecked} of {count} samples. Beta may be too high. Raise `max_calls`."
+        )
+    return warnings
+
+
+def _history(roots: Roots, found: Assessment, calls: int) -> tuple[Checkpoint, ...]:
+    """The conditional mean as the sample grew, and last the answer itself."""
+    if found.beta is None:
+        return ()
+    known = ~np.isnan(roots.failing)
+    failing, spent = roots.failing[known], np.maximum.accumulate([line.calls for line in roots.lines])[known]
+    points = {}
+    for size in np.linspace(FEWEST, len(failing), 40, dtype=int) if len(failing) > FEWEST else ():
+        if math.isfinite(beta := -float(ndtri(failing[:size].mean()))):
+            points[int(spent[size - 1])] = Checkpoint(int(spent[size - 1]), beta)
+    points[calls] = Checkpoint(calls, found.beta, *(found.beta_interval or ()))
+    return tuple(points.values())

@@ -43,7 +43,7 @@ class Survey:
         settings = context.settings
         self.direct = context.problem.direct
         self._hybrid = settings.search == "hybrid"
-        self._name = f"lines/{geometry.control}/{geometry.sampler}/{settings.search}/{settings.tolerance:g}"
+        self._name = f"lines/{geometry.control}"
         # With no other variable the one root is the whole answer, and a few more runs make it exact.
         tolerance = settings.tolerance / (100 if geometry.space.dimension == 1 else 1)
         self._scale = Scale(geometry.marginal, tolerance, geometry.rate)
@@ -58,6 +58,11 @@ class Survey:
     def two_sided(self) -> bool:
         """Whether failure, or a stretch without answers, has been met on each side."""
         return all(self._met.values())
+
+    @property
+    def beta(self) -> float:
+        """A rough figure, which errs on the high side while the sample is small."""
+        return -float(special.ndtri(min(self._failing / self.finished, 0.5))) if self.finished >= _PILOT else math.inf
 
     def add(self) -> Line:
         """The next line. Lines are planned in blocks whose sizes depend on nothing but their place."""
@@ -121,12 +126,11 @@ class Survey:
         if self.direct:
             return plan
         side = max(_SIDES, key=self._met.__getitem__) if any(self._met.values()) else 0
-        beta = -special.ndtri(min(self._failing / self.finished, 0.5)) if self.finished >= _PILOT else math.inf
         # A second failure region shows first on the lines furthest out, so those are among the ones checked.
         outlying = special.chdtrc(max(bases.shape[1] - 1, 1), (bases**2).sum(axis=1)) < 0.12
         checked = outlying | (np.arange(start, stop) % 16 == 0) | (side == 0 or self.two_sided)
         hints = np.stack([self._predictor(key).hints(bases) for key in _SIDES], axis=1)
-        return plan | {"both": checked, "hints": hints, "study": np.array([side, beta, start < _PILOT])}
+        return plan | {"both": checked, "hints": hints, "study": np.array([side, self.beta, start < _PILOT])}
 
     def _predictor(self, side: int) -> Predictor:
         """Fitted anew each time the known roots have grown by half. Bisection learns nothing."""

@@ -3,12 +3,14 @@
 import math
 from collections import deque
 from collections.abc import Generator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from limen.methods.context import Batch, Context
+from limen.methods.fs.outposts import Outposts
 from limen.methods.fs.survey import Line, Survey
+from limen.probability.types import Array
 
 _WIDEST = 384
 _FIRST = 32
@@ -16,22 +18,27 @@ _BATCHES = 12
 """The window is cut into about this many batches, so that a slow run holds up few others."""
 
 
-class _Step(NamedTuple):
-    line: Line
+@dataclass(slots=True)
+class _Job:
+    """A search, which waits for a run at base + position * direction."""
+
+    base: Array
+    direction: Array
     search: Generator[float, float, None]
-    position: float
+    line: Line | None = None
+    position: float = math.nan
 
 
 class Window:
     """Batches are awaited in the order in which they were submitted, so nothing depends on when runs finish."""
 
-    def __init__(self, context: Context, survey: Survey, wanted: float) -> None:
-        self._context, self._survey, self._wanted = context, survey, wanted
-        self._flying: deque[tuple[Batch, list[_Step]]] = deque()
-        self._ready: list[_Step] = []
-        self._active = 0
-        self._reviewed = 0
+    def __init__(self, context: Context, survey: Survey, outposts: Outposts, wanted: float) -> None:
+        self._context, self._survey, self._outposts, self._wanted = context, survey, outposts, wanted
+        self._flying: deque[tuple[Batch, list[_Job]]] = deque()
+        self._ready: list[_Job] = []
+        self._waiting: deque[_Job] = deque()
         self._one_sided: deque[Line] = deque()
+        self._active = self._reviewed = 0
         self._cost = 1.0 if survey.direct else 10.0
         """Runs a line, lately."""
 
@@ -39,42 +46,47 @@ class Window:
         """Until the wanted lines are finished or the budget is spent."""
         context = self._context
         while True:
-            self._admit()
+            while self._active < self._width and self._affordable() and (job := self._next_job()):
+                self._active += 1
+                self._advance(job, None)
             self._submit()
             if math.isfinite(self._wanted):
-                left = self._wanted - self._survey.finished - self._active
-                expected = context.calls + round(self._cost * (max(left, 0) + self._active / 3))
-                context.expected_calls = int(min(expected, context.calls + context.remaining))
+                left = self._wanted - len(self._survey.lines) + self._active / 3
+                context.expected_calls = context.calls + round(min(self._cost * left, context.remaining))
             if not self._flying:
                 return
-            batch, steps = self._flying.popleft()
-            for step, g in zip(steps, (await batch).g.tolist(), strict=True):
-                self._advance(step.line, step.search, g)
+            batch, jobs = self._flying.popleft()
+            for job, g in zip(jobs, (await batch).g.tolist(), strict=True):
+                self._advance(job, g)
 
     @property
     def _width(self) -> int:
         """Narrow at first, because searches that start later start from better guesses."""
         widest = self._context.settings.batch or _WIDEST
-        if self._survey.direct or self._context.settings.search == "bisection":
+        if self._survey.direct:
             return widest
         return min(widest, max(_FIRST, widest // 12) + 12 * self._survey.finished)
 
-    def _admit(self) -> None:
+    def _next_job(self) -> _Job | None:
+        """An outpost; else a line whose other side was taken on trust, once that is known to be wrong; else a new one."""
         survey = self._survey
+        if survey.finished >= self._outposts.due:
+            origin = np.zeros_like(survey.geometry.axis)
+            self._waiting.extend(_Job(origin, *outpost) for outpost in self._outposts.start(survey.beta))
+        if self._waiting:
+            return self._waiting.popleft()
         if survey.two_sided:
             self._one_sided.extend(survey.lines[self._reviewed :])
             self._reviewed = len(survey.lines)
-        while self._active < self._width and self._affordable():
-            while self._one_sided and self._one_sided[0].both:
-                self._one_sided.popleft()
-            if self._one_sided and self._one_sided[0].finding:
-                line = self._one_sided.popleft()
-            elif len(survey.lines) < self._wanted:
-                line = survey.add()
-            else:
-                return
-            self._active += 1
-            self._advance(line, survey.search(line), None)
+        while self._one_sided and self._one_sided[0].both:
+            self._one_sided.popleft()
+        if self._one_sided and self._one_sided[0].finding:
+            line = self._one_sided.popleft()
+        elif len(survey.lines) < self._wanted:
+            line = survey.add()
+        else:
+            return None
+        return _Job(line.base, survey.geometry.axis, survey.search(line), line)
 
     def _affordable(self) -> bool:
         """Whether one more search would leave enough runs to finish those under way."""
@@ -82,18 +94,19 @@ class Window:
             return self._context.remaining > len(self._ready)
         return self._context.remaining >= self._cost * (self._active + 1) + len(self._ready)
 
-    def _advance(self, line: Line, search: Generator[float, float, None], g: float | None) -> None:
+    def _advance(self, job: _Job, g: float | None) -> None:
         try:
-            self._ready.append(_Step(line, search, next(search) if g is None else search.send(g)))
+            job.position = next(job.search) if g is None else job.search.send(g)
+            self._ready.append(job)
         except StopIteration:
             self._active -= 1
-            self._cost += (len(line.runs) - self._cost) / min(self._survey.finished, 32)
+            if job.line:
+                self._cost += (len(job.line.runs) - self._cost) / min(self._survey.finished, 32)
 
     def _submit(self) -> None:
         size = max(self._width // _BATCHES, 1)
         ready, self._ready = self._ready[: int(min(len(self._ready), self._context.remaining))], []
         for start in range(0, len(ready), size):
-            steps = ready[start : start + size]
-            bases, positions = np.array([step.line.base for step in steps]), [step.position for step in steps]
-            points = bases + np.outer(positions, self._survey.geometry.axis)
-            self._flying.append((self._context.submit(points), steps))
+            jobs = ready[start : start + size]
+            points = np.array([job.base + job.position * job.direction for job in jobs])
+            self._flying.append((self._context.submit(points), jobs))

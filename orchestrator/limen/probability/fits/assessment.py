@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from limen.probability.fits import curves
-from limen.probability.fits.doubts import Evidence, doubts, weigh
-from limen.probability.fits.estimators import NAMES, Estimates, Sample, estimate
+from limen.probability.fits.doubts import WELL_SUPPORTED, Evidence, doubts, weigh
+from limen.probability.fits.estimators import FEWEST, NAMES, Estimates, Sample, estimate
 from limen.probability.fits.quadrature import Load
 from limen.probability.marginals import Marginal
 from limen.probability.types import Array
@@ -105,7 +105,7 @@ def assess(
         ends = [end for case in cases for end in _interval(*case, oriented)]
         interval = (min(ends), max(ends))
     estimates = {name: _entry(name, found) for name in NAMES}
-    warnings = doubts(evidence, found, headline, control, interval)
+    warnings = doubts(evidence, found, headline, control)
     if unknown.any():
         warnings.append(
             f"{unknown.sum()} of {len(unknown)} samples have no usable answer at all. They are left out of beta, and "
@@ -149,21 +149,27 @@ def _headline(found: Estimates) -> str | None:
 
 
 def _bootstrap_interval(pf: Array) -> tuple[float, float]:
-    """Percentiles of the replicates, and no less than as far on the other side of the estimate."""
+    """Percentiles of the replicates, stretched if need be to hold the estimate."""
     low, high = -ndtri(np.clip(np.quantile(pf[1:], [0.975, 0.025]), 0, 1))
     beta = -ndtri(pf[0])
     return float(min(low, beta)), float(max(high, beta))
 
 
 def _interval(sample: Sample, found: Estimates, load: Load) -> tuple[float, float]:
-    """The headline's interval, widened to the conditional mean's, which assumes no curve."""
+    """The headline's interval, widened to the conditional mean's where that is well supported: it assumes no curve."""
     size = sample.independence / (sample.weights @ sample.weights)
-    unseen = -float(ndtri(1 - 0.025 ** (1 / size)))
-    """The beta of a failure region that a sample of this size can just miss."""
+    # The probability of a region that a sample of this size can just miss.
+    unseen = 1 - 0.025 ** (1 / size)
     if (headline := _headline(found)) is None:
-        return (-math.inf, -unseen) if sample.weights @ load.exceeds(sample.values) > 0.5 else (unseen, math.inf)
-    low, high = _bootstrap_interval(found.pf[headline])
-    return low, high
+        always = sample.weights @ load.exceeds(sample.values) > 0.5
+        return (-math.inf, float(ndtri(unseen))) if always else (-float(ndtri(unseen)), math.inf)
+    ends = list(_bootstrap_interval(found.pf[headline]))
+    if len(sample.values) < FEWEST:
+        pf = found.pf[headline][0] * (1 - unseen)
+        ends += [-float(ndtri(pf + unseen)), -float(ndtri(pf))]
+    elif "ce" in found.pf and weigh(sample, load, found).contributing >= WELL_SUPPORTED:
+        ends += _bootstrap_interval(found.pf["ce"])
+    return min(ends), max(ends)
 
 
 def _entry(name: str, found: Estimates) -> dict[str, Any]:

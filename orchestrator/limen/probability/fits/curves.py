@@ -15,7 +15,6 @@ SCORES = np.arange(-14, 8.01, 0.125)
 _LEVELS = 24
 _HIGHEST_LEVEL = 1.5
 _GRID = 21
-_POWER = 1.0
 
 
 def levels(lowest: float) -> Array:
@@ -25,7 +24,7 @@ def levels(lowest: float) -> Array:
 
 def _precision(scores: Array) -> Array:
     """In proportion to one over the variance of a sample quantile, measured in normal scores."""
-    precision = np.exp(-(scores**2) - special.log_ndtr(scores) - special.log_ndtr(-scores)) ** _POWER
+    precision = np.exp(-(scores**2) - special.log_ndtr(scores) - special.log_ndtr(-scores))
     return np.asarray(precision / precision.sum())
 
 

@@ -3,11 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from limen.probability.fits import curves
-from limen.probability.fits.estimators import Estimates, Sample
+from limen.probability.fits.estimators import FEWEST, Estimates, Sample
 from limen.probability.fits.quadrature import Load
+
+WELL_SUPPORTED = 10.0
+"""With this many contributing samples the conditional mean can stand by itself."""
+
+_MOST_EXTRAPOLATED = 0.5
+_MOST_DISAGREEMENT = 0.10
+_LEAST_CONTROL_SHARE = 0.15
+_CURE = "Raise `samples`, or use the method guided-fs, which samples where failure is likely."
 
 
 @dataclass(frozen=True)
@@ -20,25 +28,70 @@ class Evidence:
     extrapolated: float
     """The share of the ensemble's pf that comes from resistances weaker than any in the sample."""
     control_share: float
-    """The load's share of the variance of the margin."""
+    """The load's share of the variance of the margin, each spread being measured on the side towards failure."""
+    rootless: float
+    """The share of the sample on which the load makes no difference."""
 
 
 def weigh(sample: Sample, load: Load, found: Estimates) -> Evidence:
-    parts = sample.weights * load.exceeds(sample.values)
+    failing = load.exceeds(sample.values)
+    parts = sample.weights * (failing if sample.weights @ failing < 0.5 else 1 - failing)
     parts = parts / (parts.max() or 1.0)
     contributing = sample.independence * parts.sum() ** 2 / (parts @ parts or 1.0)
-    values, extrapolated, share = sample.values[sample.finite], 0.0, 1.0
+    values, weights = sample.values[sample.finite], sample.weights[sample.finite]
+    extrapolated, share = 0.0, 1.0
     if "ensemble" in found.pf:
-        tables, weights = np.array(list(found.tables.values())), np.array(list(found.weights.values()))
-        # Give the resistances inside the sample's range a strength that no load reaches.
-        beyond = load.exceeds_curves(np.minimum(tables, values[0])) - load.exceeds(values[:1]) * (
-            1 - np.array([curves.probability_below(table, values[0]) for table in tables])
+        tables = np.array(list(found.tables.values()))
+        inside = 1 - np.array([curves.probability_below(table, values[0]) for table in tables])
+        beyond = load.exceeds_curves(np.minimum(tables, values[0])) - inside * load.exceeds(values[:1])
+        extrapolated = weights.sum() * (beyond @ list(found.weights.values())) / found.pf["ensemble"][0]
+    if len(values):
+        resistance = np.ptp(np.quantile(values, [0.023, 0.5], weights=weights, method="inverted_cdf"))
+        share = 1 / (1 + (resistance / np.ptp(load.value(np.array([0.0, 2.0])))) ** 2)
+    figures = contributing, np.clip(extrapolated, 0, 1), share, 1 - weights.sum()
+    return Evidence(len(sample.values), *map(float, figures))
+
+
+def doubts(evidence: Evidence, found: Estimates, headline: str | None, control: str) -> list[str]:
+    """Sentences for the user."""
+    if headline is None:
+        return [
+            f"There is no estimate: judging by {evidence.size} samples, {found.reasons['ce'].partition(', ')[2]}. "
+            f"Check the limit state, and that {control} can decide it. {_CURE}"
+        ]
+    warnings = []
+    betas = {name: -float(ndtri(pf[0])) for name, pf in found.pf.items()}
+    thin = evidence.contributing < WELL_SUPPORTED
+    if evidence.size < FEWEST:
+        warnings.append(
+            f"The sample of {evidence.size} is too small for a curve or a trustworthy interval, and beta is the "
+            "conditional mean. Raise `samples` or `max_calls`."
         )
-        extrapolated = sample.weights[sample.finite].sum() * (weights @ beyond) / found.pf["ensemble"][0]
-    return Evidence(len(sample.values), float(contributing), float(np.clip(extrapolated, 0, 1)), share)
-
-
-def doubts(
-    evidence: Evidence, found: Estimates, headline: str | None, control: str, interval: tuple[float, float] | None
-) -> list[str]:
-    return []
+    elif headline == "ce":
+        warnings.append(
+            f"There is no ensemble ({found.reasons['ensemble']}), so beta is the conditional mean. "
+            f"It knows nothing of a failure region rarer than about 1 sample in {evidence.size // 3}. {_CURE}"
+        )
+    elif evidence.extrapolated > _MOST_EXTRAPOLATED:
+        warnings.append(
+            f"The answer rests on extrapolation: {evidence.extrapolated:.0%} of pf comes from resistances weaker "
+            f"than any of the {evidence.size} found, and the interval may be too narrow. {_CURE}"
+        )
+    elif evidence.contributing < 3:
+        warnings.append(
+            f"The answer rests on extrapolation from the weakest two or three of {evidence.size} samples, "
+            f"and the interval may be too narrow. {_CURE}"
+        )
+    compared = {name: betas[name] for name in [*found.tables, *([] if thin else ["ce"])] if name in betas}
+    if compared and np.ptp(list(compared.values())) > _MOST_DISAGREEMENT * max(abs(betas[headline]), 1):
+        listed = ", ".join(f"{name} {beta:.2f}" for name, beta in compared.items())
+        warnings.append(f"The fits disagree on beta ({listed}): the sample does not settle the tail. {_CURE}")
+    if thin and evidence.size >= FEWEST and (evidence.rootless > 0.8 or evidence.control_share < _LEAST_CONTROL_SHARE):
+        fault = f"it carries only {evidence.control_share:.0%} of the margin's variance"
+        if evidence.rootless > 0.8:
+            fault = f"it decides nothing on {evidence.rootless:.0%} of the samples"
+        warnings.append(
+            f"As the control variable, {control} is a poor choice: {fault}. "
+            "Choose one with more influence on g, or use the method guided-fs."
+        )
+    return warnings

@@ -76,7 +76,7 @@ def estimate(sample: Sample, load: Load, bins: int, replicates: int, rng: np.ran
     for name, pf in list(found.pf.items()):
         if not NEGLIGIBLE < pf[0] < 1 - 1e-12:
             del found.pf[name]
-            found.reasons[name] = f"by this estimate the load {'always' if pf[0] > 0.5 else 'never'} causes failure"
+            found.reasons[name] = f"by this estimate, the load {'always' if pf[0] > 0.5 else 'never'} causes failure"
     return found
 
 
@@ -109,7 +109,7 @@ def _histogram(values: Array, load: Load, bins: int) -> Array:
 def _fit_curves(found: Estimates, load: Load, scores: Array, quantiles: Array, size: float) -> None:
     tables = {}
     for name, family in FAMILIES.items():
-        own = curves.fit(family, scores, quantiles[:1], passes=5)
+        own = curves.fit(family, scores, quantiles[:1], passes=4)
         table = own.table()
         gap = np.abs(curves.probability_below(table[0], quantiles[0]) - special.ndtr(scores)).max()
         if not (np.isfinite(table).all() and own.scale[0] > 0):

@@ -52,4 +52,4 @@ class Load:
             order = np.argsort(load + resistance)
             across[row] = np.interp(_ALONG * math.sqrt(2), (load + resistance)[order], (load - resistance)[order])
         logarithm = special.logsumexp(_LOG_WEIGHTS + special.log_ndtr(-across / math.sqrt(2)), axis=1)
-        return np.where(logarithm > -math.inf, np.exp(np.minimum(logarithm, 0)), 0.0)
+        return np.asarray(np.exp(np.minimum(logarithm, 0)))

@@ -1,0 +1,99 @@
+"""The finished searches as arrays."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from limen.methods.fs.survey import Line, Survey
+from limen.methods.settings import AnalysisSettings
+from limen.probability.fits.assessment import Assessment, Limits, assess
+from limen.probability.samplers import effective_size
+from limen.probability.types import Array
+
+_NEAR, _AT, _FAR = range(3)
+_MOST_REGRESSED = 5000
+
+
+class Roots:
+    """The lines before the first unfinished one. Taking later ones too would favour the quick searches."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.geometry = geometry = survey.geometry
+        self.lines: list[Line] = list(itertools.takewhile(lambda line: line.finding, survey.lines))
+        findings = [line.finding for line in self.lines if line.finding]
+        table = np.array([[finding.edges[side][:4] for side in (-1, 1)] for finding in findings]).reshape(-1, 2, 4)
+        self.unresolved = ~table[:, :, 3].all(axis=1)
+        self.banded = sum(finding.banded for finding in findings)
+        offsets = np.array([line.offset for line in self.lines])[:, None, None]
+        self.positions = self.own = table[:, :, :3]
+        """By line, side (below, above) and end of the bracket (safe, best estimate, failed)."""
+        if survey.direct:
+            self.positions = (geometry.marginal.to_normal(self.own) - offsets) / geometry.rate
+        else:
+            self.own = geometry.values(self.positions, offsets)
+        self._equivalent = self.own if geometry.independent else geometry.values(self.positions)
+        self.failing = np.minimum(ndtr(self.positions[:, 0, _AT]) + ndtr(-self.positions[:, 1, _AT]), 1.0)
+
+    def assess(self, settings: AnalysisSettings, **options: Any) -> Assessment:
+        below, above = self._equivalent[:, :, _AT].T
+        return assess(
+            self.geometry.marginal,
+            above,
+            below,
+            control=self.geometry.name,
+            bins=settings.bins,
+            seed=settings.seed,
+            **options,
+        )
+
+    def extremes(self) -> tuple[Limits, Limits] | None:
+        """The worst and best that the brackets allow, where their errors cannot be trusted to cancel."""
+        doubtful = np.repeat(self.unresolved[:, None], 2, axis=1)
+        for side in range(2):
+            found = np.isfinite(self.positions[:, side]).all(axis=1)
+            near, at, far = self.positions[found, side].T
+            if found.any() and at.std() < np.median(np.abs(far - near)):
+                doubtful[found, side] = True
+        if not doubtful.any():
+            return None
+        worst, best = (
+            Limits(*np.where(doubtful, self._equivalent[:, :, end], self._equivalent[:, :, _AT]).T)
+            for end in (_NEAR, _FAR)
+        )
+        return worst, best
+
+    def independence(self) -> float:
+        """The effective size of the sample over its size: the lesser for the roots and for their pf."""
+        if self.geometry.sampler != "mcmc" or not self.lines:
+            return 1.0
+        failing = np.nan_to_num(self.failing)
+        scores = np.clip(ndtri(failing), -37, 8)
+        return min(effective_size(failing), effective_size(scores)) / len(failing)
+
+    def importance(self) -> dict[str, float]:
+        """From a plane through the roots; nothing unless they lie on one side and close to one."""
+        found = np.isfinite(self.positions[:, :, _AT]) & ~self.unresolved[:, None]
+        side, space = int(found.sum(axis=0).argmax()), self.geometry.space
+        rows = np.flatnonzero(found[:, side])[:_MOST_REGRESSED]
+        if found[:, 1 - side].any() or found[:, side].sum() < len(found) / 2 or len(rows) < 5 * space.dimension:
+            return {}
+        bases, roots = np.array([self.lines[row].base for row in rows]), self.positions[rows, side, _AT]
+        bases, roots = bases - bases.mean(axis=0), roots - roots.mean()
+        slopes = np.linalg.lstsq(bases, roots, rcond=1e-8)[0]
+        if np.var(roots - bases @ slopes) > 0.2 * np.var(roots):
+            return {}
+        return space.importance(self.geometry.axis - slopes)
+
+    def arrays(self) -> dict[str, Array]:
+        """In `inputs`, the control variable is at its median given the others."""
+        space, count = self.geometry.space, len(self.lines)
+        below, above = np.where(self.unresolved, np.nan, self.own[:, :, _AT].T)
+        return {
+            "fail_below": below,
+            "fail_above": above,
+            "weight": np.full(count, 1 / max(count, 1)),
+            "verified": np.ones(count),
+            "inputs": space.to_physical(np.array([line.base for line in self.lines]).reshape(count, space.dimension)),
+        }

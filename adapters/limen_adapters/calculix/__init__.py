@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -62,8 +63,10 @@ class Calculix(Adapter):
 
     def execute(self, job: Job) -> Exit:
         check_numbers(_deck(job))
+        if not (deck := result_file(job, "inp")).exists() or not deck.samefile(_deck(job)):
+            shutil.copyfile(_deck(job), deck)
         threads = {"CCX_NPROC_EQUATION_SOLVER": str(job.cores), "NUMBER_OF_CPUS": str(job.cores)}
-        return supervise([*self.launcher, "-i", job.name], job, environment=threads)
+        return supervise([*self.launcher, "-i", deck.stem], job, environment=threads)
 
     def classify(self, job: Job, exit: Exit) -> Verdict:
         if error := logs.quote(job.log, r"\*ERROR", after=3):
@@ -91,7 +94,7 @@ class Calculix(Adapter):
             marker, column = MODAL[_name(response)]
             values = [row[column] for row in dat.modes(result_file(job, "dat"), marker) if len(row) > column]
             if not values:
-                raise ResponseError(f"{job.name}.dat has no modes. Add a *{_name(response)} step.")
+                raise ResponseError(f"the .dat file has no modes. Add a *{_name(response)} step.")
             return [State(math.nan, values)]
         return states(job, response, FIELDS[_name(response)])
 
@@ -101,10 +104,7 @@ def _name(response: Response) -> str:
 
 
 def _deck(job: Job) -> Path:
-    if job.deck is None or job.deck.suffix != ".inp":
-        raise StudyError(
-            "must end in .inp or .inp.j2, as CalculiX reads nothing else. Rename it.", key="solver.template"
-        )
+    assert job.deck is not None
     return job.deck
 
 
@@ -153,6 +153,8 @@ def _mechanism(job: Job) -> str:
         for block in frame:
             if block.title == "displacements" and any(map(_LARGE.search, block.lines)):
                 largest = max([largest, *(abs(value) for row in block.rows() for value in row[1:4])])
-    if largest and largest > _MECHANISM * (Cards(_deck(job)).reach or math.inf):
+    cards = Cards(_deck(job)) if largest else None
+    # In a fluid network, U holds pressures.
+    if cards and largest > _MECHANISM * cards.reach > 0 and "*FLUIDSECTION" not in "".join(cards.keywords):
         return f"A displacement of {largest:.3g} dwarfs the model: it is a mechanism. Check its supports and joints."
     return ""

@@ -15,7 +15,8 @@ _TIME_TOLERANCE = 1e-5
 
 
 def result_file(job: Job, suffix: str) -> Path:
-    return job.folder / f"{job.name}.{suffix}"
+    """CalculiX names its files after the job's first word, so the job it is given has no blanks."""
+    return job.folder / f"{'_'.join(job.name.split())}.{suffix}"
 
 
 def states(job: Job, response: Response, field: Field) -> Iterator[State]:
@@ -27,10 +28,10 @@ def states(job: Job, response: Response, field: Field) -> Iterator[State]:
             last = frame[0].time
             yield State(last, values)
     if last is None:
-        raise ResponseError(f"{job.name}.dat does not hold it. Check that the step prints {field.request} for it.")
+        raise ResponseError(f"the .dat file does not hold it. Check that the step prints {field.request} for it.")
     if span and last < span[1] * (1 - _TIME_TOLERANCE) and isinstance(response.time, str):
         raise ResponseError(
-            f"{job.name}.dat has it up to time {last:g}, but the analysis ran to {span[1]:g}. "
+            f"the .dat file has it up to time {last:g}, but the analysis ran to {span[1]:g}. "
             "Print it to the end, or give its `step` or `time`."
         )
 
@@ -48,7 +49,7 @@ class _Selection:
         try:
             return self._values(frame)
         except (IndexError, ValueError):
-            raise ResponseError(f"{self._job.name}.dat has a line that is cut short.") from None
+            raise ResponseError("the .dat file has a line that is cut short.") from None
 
     def _values(self, frame: list[dat.Block]) -> list[float]:
         field, response = self._field, self._response

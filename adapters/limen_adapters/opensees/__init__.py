@@ -53,7 +53,7 @@ class OpenSees(Adapter):
             self._fields[response] = Field(name, response)
         self._request = {
             "probes": [field.probe for field in self._fields.values()],
-            "history": any(response.time != "last" for response in self._fields),
+            "history": not self.options.check_convergence or any(each.time != "last" for each in self._fields),
             "variables": [re.split(r"[.\[]", each.variable)[0] for each in responses.values() if each.variable],
         }
         self._scripts = Scripts(Path(__file__).with_name("runner.py"))
@@ -64,7 +64,7 @@ class OpenSees(Adapter):
         return " ".join(items) if self._is_tcl else f"[{', '.join(items)}]"
 
     def readable(self, name: str, data: bytes) -> bytes:
-        return python_source(data) if name.endswith(".py") else data
+        return python_source(data) if name.lower().endswith(".py") else data
 
     def check_installed(self) -> None:
         super().check_installed()

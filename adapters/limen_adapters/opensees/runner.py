@@ -1,4 +1,4 @@
-# ruff: noqa: PTH
+# ruff: noqa: PTH100, PTH110, PTH118, PTH123
 """Runs an OpenSeesPy script, keeping the events that `trace` describes. `limen.solver.script_host` runs this file."""
 
 import ctypes
@@ -85,6 +85,11 @@ def preload() -> None:
         _recorders.append(_Recorder())
 
 
+def prepare(request: dict[str, Any]) -> None:
+    with open(os.path.join(request["folder"], request["deck"]), "rb") as file:
+        request["code"] = compile(file.read(), request["deck"], "exec", dont_inherit=True)
+
+
 def run(request: dict[str, Any], result: dict[str, Any]) -> None:
     preload()
     recorder, script = _recorders[0], types.ModuleType("__main__")
@@ -94,9 +99,9 @@ def run(request: dict[str, Any], result: dict[str, Any]) -> None:
     sys.argv = [request["deck"]]
     result |= {"probes": request["probes"], "history": request["history"]}
     try:
-        with open(request["deck"], "rb") as file:
-            code = compile(file.read(), request["deck"], "exec", dont_inherit=True)
-        exec(code, vars(script))
+        if "code" not in request:
+            prepare(request)
+        exec(request["code"], vars(script))
     finally:
         recorder.wipe()  # closes the script's recorders
         result["events"] = recorder.events

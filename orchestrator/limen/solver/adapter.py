@@ -9,7 +9,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
-from limen.errors import LimenError, StudyError
+from limen.errors import LimenError, StudyError, suggest
 from limen.study.solver_settings import Response, SolverSettings
 from limen.tables import Table, parse_table
 
@@ -65,6 +65,8 @@ class Exit:
     timed_out: bool = False
     stopped: bool = False
     """The adapter's `watch` ended the run."""
+    seconds: float | None = None
+    """The solver's own wall time, where `execute` also spent some that later runs will not."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,10 @@ class Adapter(ABC):
         """Raises `StudyError` for a key or a response that this solver cannot serve."""
         self.settings = settings
         self.responses = responses
+        for key in settings.model_extra or {}:
+            if key.lower() not in self.Options.model_fields:
+                known = [*SolverSettings.model_fields, *self.Options.model_fields]
+                raise StudyError(f"unknown key. {suggest(key, known)}", key=f"solver.{key}")
         self.options: Any = parse_table(self.Options, settings.model_extra or {}, "solver")
         self.launcher = list(settings.command or self.default_command)
 

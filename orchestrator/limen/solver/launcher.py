@@ -10,23 +10,25 @@ from limen.solver import files
 from limen.solver.files import File
 
 _LARGEST_CARRIED_PROGRAM = 20_000_000
+_SCRIPTS = (".py", ".sh", ".pl", ".rb", ".js", ".jl", ".r", ".jar", ".bat", ".ps1")
 
 
 class Launcher:
-    """A program in the study's folder runs where it is; on a worker that cannot see it, a copy runs.
+    """A program or script in the study's folder runs where it is, so that it finds its neighbours.
 
-    A file that an argument names is always copied into the run, so that no run writes to the study's folder.
+    A copy runs where it cannot be seen, or has been edited since. Any other file that an argument names is
+    always copied into the run, so that no run writes to the study's folder.
     """
 
     def __init__(self, words: list[str], folder: Path, placed: Collection[str], results: Collection[str]) -> None:
         """`placed` names the files that a run has already, and `results` those that the solver writes."""
         if not all(words[:1]) or any("\0" in word for word in words):
             raise StudyError('is not a command. Write it like ["solver", "-i", "deck.inp"].', key="solver.command")
-        self._words = list(words)
-        self._original: Path | None = None
+        self.words = list(words)
         self.files: dict[str, File] = {}
-        self.program: str | None = None
-        """The program's name in a run's folder, if it has one there."""
+        self._in_run: dict[int, str] = {}
+        """For each word that is a program or a script, its name in a run's folder."""
+        self._originals: dict[str, tuple[Path, float | None]] = {}
         if words:
             self._find_program(folder, placed)
         for index, word in enumerate(words[1:], 1):
@@ -35,34 +37,57 @@ class Launcher:
             name = files.relative_name(path, folder) or path.name
             if os.path.isabs(written) or name in results or not os.path.isfile(path):  # noqa: PTH113, PTH117
                 continue
-            if name not in placed:
+            if name not in placed and not equals and path.suffix.lower() in _SCRIPTS:
+                self._carry(index, name, path)
+            elif name not in placed:
                 self.files[name] = files.load(path)
             if ".." in Path(written).parts:
-                self._words[index] = option + equals + name
+                self.words[index] = option + equals + name
 
     def _find_program(self, folder: Path, placed: Collection[str]) -> None:
-        word = self._words[0]
+        word = self.words[0]
         path = files.locate(folder, word)
         name = files.relative_name(path, folder) or path.name
         if word == path.name and shutil.which(word):
             return
         if Path(word).is_absolute() or word.startswith("~"):
-            self._words[0] = str(path)
+            self.words[0] = str(path)
         elif name in placed:
-            self.program = name
+            self._in_run[0] = name
         elif os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for a name that is too long
-            self._words[0] = str(path)
+            self.words[0] = str(path)
             if path.stat().st_size <= _LARGEST_CARRIED_PROGRAM:
-                self.program, self._original, self.files[name] = name, path, files.load(path)
+                self._carry(0, name, path)
         elif " " in word and shutil.which(word.split(" ")[0]):
             raise StudyError(
                 f"'{word}' is not one program, and no shell splits it. Write a list: {word.split()}.",
                 key="solver.command",
             )
 
-    @property
-    def runs_a_copy(self) -> bool:
-        return self.program is not None and not (self._original and os.access(self._original, os.X_OK))
+    def _carry(self, index: int, name: str, path: Path) -> None:
+        self._in_run[index], self._originals[name], self.files[name] = name, (path, _modified(path)), files.load(path)
 
-    def words(self, run_folder: Path) -> list[str]:
-        return [str(run_folder / str(self.program)), *self._words[1:]] if self.runs_a_copy else list(self._words)
+    @property
+    def brings_its_program(self) -> bool:
+        return 0 in self._in_run
+
+    def install(self, run_folder: Path) -> list[str]:
+        """Put in the run's folder what the command needs there, and return its words."""
+        usable = {name: path for name, (path, time) in self._originals.items() if _modified(path) == time}
+        if self.brings_its_program and not os.access(self.words[0], os.X_OK):
+            usable.pop(self._in_run[0], None)
+        for name in self.files.keys() - usable.keys():
+            self.files[name].write(run_folder, name)
+        words = list(self.words)
+        for index, name in self._in_run.items():
+            words[index] = str(usable.get(name, run_folder / name))
+            if index == 0 and name not in usable:
+                (run_folder / name).chmod(0o755)
+        return words
+
+
+def _modified(path: Path) -> float | None:
+    try:
+        return path.stat().st_mtime
+    except OSError:
+        return None

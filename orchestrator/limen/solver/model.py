@@ -85,7 +85,7 @@ class Model:
             )
         self._launcher = Launcher(adapter.launcher, folder, {*deck.copied, *deck.rendered}, results)
         if adapter.templated_command:
-            words = enumerate(self._launcher.words(folder))
+            words = enumerate(self._launcher.words)
             deck.words = {f"solver.command[{index}]": word for index, word in words if index and "{{" in word}
         used = deck.seal(inputs)
         self.used_names = frozenset(inputs if adapter.sees_all_inputs else used)
@@ -121,8 +121,8 @@ class Model:
 
     def check_installed(self) -> None:
         """Raise `StudyError`, saying how to install the solver, if this machine lacks it."""
-        if not self._launcher.runs_a_copy:
-            self._adapter.launcher = self._launcher.words(Path())
+        if not self._launcher.brings_its_program:
+            self._adapter.launcher = list(self._launcher.words)
             try:
                 self._adapter.check_installed()
             except StudyError as error:
@@ -161,7 +161,7 @@ class Model:
                 self._job = job = self._prepare(inputs, folder, cores)
                 start = time.perf_counter()
                 run["exit"] = asdict(self._adapter.execute(job))
-                run["seconds"] = time.perf_counter() - start
+                run["seconds"] = run["exit"]["seconds"] or time.perf_counter() - start
             except StudyError as error:
                 run["refusal"] = str(error)
             finally:
@@ -207,12 +207,7 @@ class Model:
 
     def _prepare(self, inputs: Inputs, folder: Path, cores: int) -> Job:
         self._deck.write(inputs, folder)
-        for name, file in self._launcher.files.items():
-            if name != self._launcher.program or self._launcher.runs_a_copy:
-                file.write(folder, name)
-        self._adapter.launcher = words = self._launcher.words(folder)
-        if self._launcher.runs_a_copy:
-            Path(words[0]).chmod(0o755)
+        self._adapter.launcher = words = self._launcher.install(folder)
         for index in range(len(words)):
             if (key := f"solver.command[{index}]") in self._deck.words:
                 words[index] = self._deck.fill(key, inputs)

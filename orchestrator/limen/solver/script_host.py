@@ -1,11 +1,12 @@
-# ruff: noqa: E402, PTH
+# ruff: noqa: PTH100, PTH109, PTH118, PTH120, PTH123
 """Runs a user's Python code in a process of its own: once, or in a fork of itself for each run.
 
     python script_host.py RUNNER.py REQUEST.json    one run, in the working folder
     python script_host.py RUNNER.py                 a fork server: one request a line in, one reply a line out
 
-RUNNER.py defines `preload()` and `run(request, result)`. Neither it nor this script imports Limen: a small
-process forks faster, and the interpreter may be one of the user's.
+RUNNER.py defines `preload()` and `run(request, result)`, and may define `prepare(request)` for harmless work that
+is cheaper before the fork. Neither it nor this script imports Limen: a small process forks faster, and the
+interpreter may be one of the user's.
 """
 
 import os
@@ -22,6 +23,7 @@ import importlib
 import io
 import json
 import runpy
+import time
 import traceback
 from contextlib import suppress
 from typing import Any
@@ -39,6 +41,9 @@ def _plain(value: Any) -> Any:
         return float(value)
     except (TypeError, ValueError):
         return repr(value)[:100]
+
+
+_encode = json.JSONEncoder(default=_plain, skipkeys=True).encode
 
 
 def _run(runner: dict[str, Any], request: dict[str, Any]) -> dict[str, Any]:
@@ -62,8 +67,8 @@ def _run(runner: dict[str, Any], request: dict[str, Any]) -> dict[str, Any]:
 
 
 def _write(result: dict[str, Any], folder: str) -> None:
-    with open(os.path.join(folder, RESULT_FILE), "w", encoding="utf-8") as file:
-        file.write(json.dumps(result, default=_plain, skipkeys=True))
+    with open(os.path.join(folder, RESULT_FILE), "wb") as file:
+        file.write(_encode(result).encode())
 
 
 def _wind_up() -> None:
@@ -112,12 +117,14 @@ def _serve(runner: dict[str, Any]) -> None:
     libc.fflush(None)
     with suppress(Exception):  # The run fails the same way, and reports it.
         runner["preload"]()
-    compile("pass", "warm-up", "exec")  # The first call builds the compiler's tables.
     for line in requests:
         request = json.loads(line)
         for name in request["preload"]:
             with suppress(Exception):
                 importlib.import_module(name)
+        start = time.perf_counter()
+        with suppress(Exception):
+            runner["prepare"](request)
         gc.freeze()
         if (child := os.fork()) == 0:
             try:
@@ -130,7 +137,7 @@ def _serve(runner: dict[str, Any]) -> None:
             finally:
                 os._exit(1)
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        os.write(replies, b"%d %d\n" % (status, _has_children()))
+        os.write(replies, b"%d %d %f\n" % (status, _has_children(), time.perf_counter() - start))
 
 
 def _has_children() -> bool:

@@ -57,8 +57,8 @@ class Scripts:
             return stopped, False
         if not (reply := server.stdout.readline()):
             return Exit(status=server.wait()), False
-        status, leftovers = map(int, reply.split())
-        return Exit(status=status), not leftovers
+        status, leftovers, seconds = reply.split()
+        return Exit(status=int(status), seconds=float(seconds)), not int(leftovers)
 
     def _started(self, cores: int) -> "subprocess.Popen[bytes]":
         if self._server and self._server.process and self._server.process.poll() is None and cores == self._cores:

@@ -1,0 +1,193 @@
+import gzip
+import math
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from limen.errors import StudyError
+from limen_adapters.calculix import dat
+from workbench import bench_fixture  # noqa: F401
+
+CORPUS = Path("/usr/share/doc/calculix-ccx-test/examples/test")
+needs_ccx = pytest.mark.skipif(shutil.which("ccx") is None, reason="CalculiX (ccx) is not installed")
+
+MESH = """*NODE, NSET=ALL
+1, 0, 0, 0
+2, 1, 0, 0
+3, 1, 1, 0
+4, 0, 1, 0
+5, 0, 0, 1
+6, 1, 0, 1
+7, 1, 1, 1
+8, 0, 1, 1
+*ELEMENT, TYPE=C3D8, ELSET=CUBE
+1, 1, 2, 3, 4, 5, 6, 7, 8
+*NSET, NSET=BASE, GENERATE
+1, 4
+*NSET, NSET=TOP
+5, 6, 7, 8
+"""
+CUBE = """** Würfel
+*INCLUDE, INPUT=mesh.inp
+*MATERIAL, NAME=M
+*ELASTIC
+1000., 0.25
+*DENSITY
+1.
+*SOLID SECTION, ELSET=CUBE, MATERIAL=M
+*BOUNDARY
+BASE, 3, 3
+1, 1, 2
+2, 2, 2
+*STEP
+*STATIC
+*CLOAD
+TOP, 3, {{ P / 4 }}
+*NODE PRINT, NSET=ALL
+U
+*NODE PRINT, NSET=BASE, TOTALS=ONLY
+RF
+*EL PRINT, ELSET=CUBE
+S, E, ME, ENER, ELSE, EVOL
+*END STEP
+"""
+"""A unit cube whose stress is P."""
+TOP = {"u": {"node": 7, "field": "U3"}}
+
+
+def cube(bench, deck=CUBE, responses=TOP, mesh=MESH, **options):
+    content = {"my cube.inp.j2": deck, "mesh.inp": mesh}
+    return bench.model(content, responses, kind="calculix", template="my cube.inp.j2", files=["mesh.inp"], **options)
+
+
+@needs_ccx
+def test_responses_against_a_hand_calculation(bench):
+    steps = "*STEP\n*FREQUENCY\n2\n*END STEP\n*STEP\n*STATIC\n*CLOAD\nTOP, 3, {{ -P / 8 }}\n*END STEP\n"
+    expected = [
+        ({"node": 7, "field": "u3"}, -0.025),
+        ({"node": 7, "field": "U3", "time": "all"}, [0.05, -0.025]),
+        ({"node": 7, "field": "U1", "step": 1}, -0.0125),
+        ({"set": "top", "field": "U3", "over": "sum", "time": "absmax"}, 0.2),
+        ({"set": "BASE", "field": "RF3", "over": "sum", "time": 1}, -50),
+        ({"element": 1, "field": "ME33"}, -0.025),
+        ({"element": 1, "field": "ENER", "step": 1}, 1.25),
+        ({"element": 1, "field": "ELSE", "step": 1}, 1.25),
+        ({"element": 1, "field": "EVOL"}, 1),
+        ({"element": 1, "point": 2, "field": "S33"}, -25),
+        ({"element": 1, "field": "Mises", "step": 3}, 25),
+        ({"set": "CUBE", "field": "E22", "over": "max", "time": "min"}, -0.0125),
+    ]
+    responses = {f"r{n}": each for n, (each, _) in enumerate(expected)} | {"f": {"field": "frequency", "over": "min"}}
+    model = cube(bench, CUBE + steps, responses)
+    model.check(bench.inputs)
+    record = bench.run(model)
+    assert (record.outcome, record.warnings) == ("ok", ()), record.message
+    assert list(record.responses.values())[:-1] == [pytest.approx(value, rel=1e-6) for _, value in expected]
+    eigenvalue = dat.modes(bench.last / "my_cube.dat", dat.EIGENVALUES)[0][1]
+    assert record.responses["f"] == pytest.approx(math.sqrt(eigenvalue) / (2 * math.pi), rel=1e-6)
+
+
+@needs_ccx
+@pytest.mark.parametrize("load", [-1.2345678901234567e-05, 4.938271560493824e-05, 1.2345678901234567e-120])
+def test_awkward_numbers_go_in_and_come_out(bench, load):
+    assert bench.run(cube(bench), P=load).responses["u"] == pytest.approx(load / 1000, rel=1e-6, abs=0)
+
+
+@needs_ccx
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_decks_as_windows_saves_them(bench, encoding):
+    deck, mesh = (text.replace("\n", "\r\n").encode(encoding) for text in (CUBE, MESH))
+    model = cube(bench, deck, mesh=mesh)
+    model.check(bench.inputs)
+    assert bench.run(model).responses == {"u": 0.05}
+
+
+@needs_ccx
+@pytest.mark.parametrize(
+    ("old", "new", "outcome", "words"),
+    [
+        ("MATERIAL=M\n*B", "MATERIAL=X\n*B", "input_error", "*ERROR"),
+        ("INPUT=mesh.inp", "INPUT=absent.inp", "input_error", "absent.inp"),
+        ("*CLOAD", "*CLAOD", "input_error", "CLAOD"),
+        ("{{ P / 4 }}", "1.234567890123456e+05", "input_error", "would cut"),
+        ("{{ P / 4 }}", "nan", "missing_response", "nan"),
+        ("BASE, 3, 3\n", "", "input_error", "mechanism"),
+        ("*DENSITY", "*PLASTIC\n20., 0.\n*DENSITY", "not_converged", ""),
+        ("*STEP\n*STATIC", "*STEP, NLGEOM, INC=2\n*STATIC\n0.1, 1., 0.1, 0.1", "not_converged", "increments"),
+        (
+            "*END STEP",
+            "*END STEP\n*STEP\n*STATIC\n*NODE PRINT, NSET=BASE\nU\n*END STEP",
+            "missing_response",
+            "ran to 2",
+        ),
+    ],
+)
+def test_failures_that_the_exit_status_hides(bench, old, new, outcome, words):
+    record = bench.run(cube(bench, CUBE.replace(old, new)))
+    assert record.outcome == outcome and words in record.message, record.message
+
+
+@needs_ccx
+def test_kinematic_hardening_is_warned_of(bench):
+    record = bench.run(
+        cube(bench, CUBE.replace("*DENSITY", "*PLASTIC, HARDENING=KINEMATIC\n99., 0.\n199., 1.\n*DENSITY"))
+    )
+    assert "KINEMATIC" in record.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("response", "words"),
+    [
+        ({"node": 9, "field": "U1"}, "no node 9"),
+        ({"set": "TOPP", "field": "U1"}, "Did you mean 'TOP'"),
+        ({"node": 7, "field": "RF1"}, r"does not print it(?s:.*)NODE PRINT"),
+        ({"element": 1, "field": "S1"}, "Did you mean"),
+        ({"element": 1, "field": "U1"}, "responses.r.element"),
+    ],
+)
+def test_responses_are_checked_against_the_deck(bench, response, words):
+    with pytest.raises(StudyError, match=words):
+        cube(bench, responses={"r": response}).check(bench.inputs)
+
+
+def test_a_missing_ccx_says_how_to_install_it(bench):
+    with pytest.raises(StudyError, match="apt install calculix-ccx"):
+        cube(bench, command=["no-ccx"]).check_installed()
+
+
+@needs_ccx
+def test_the_ten_bar_truss_agrees_with_opensees(bench):
+    pytest.importorskip("openseespy", reason="OpenSeesPy is not installed")
+    opensees, calculix = bench.bundled("ten-bar"), bench.bundled("ten-bar-calculix")
+    calculix.check(bench.inputs)
+    for P, fy, E2 in ((50.0, 50.0, 1200.0), (81.254, 50.0, 1200.0), (70.0, 35.0, 300.0)):
+        first, second = (bench.run(model, P=P, fy=fy, E2=E2) for model in (opensees, calculix))
+        assert second.responses["tip"] == pytest.approx(first.responses["tip"], rel=1e-3)
+        assert second.warnings == ()
+
+
+@pytest.mark.skipif(not CORPUS.is_dir(), reason="calculix-ccx-test is not installed")
+def test_the_reader_on_calculix_own_examples(tmp_path):
+    """Against a plain split of each file; only those with mode shapes may lose blocks."""
+    compared = 0
+    for source in CORPUS.glob("*.dat.ref*"):
+        text = (gzip.decompress if source.suffix == ".gz" else bytes)(source.read_bytes()).decode("latin-1")
+        (path := tmp_path / "job.dat").write_text(text)
+        blocks = [block for frame in dat.frames(path) for block in frame]
+        for title in ("displacements", "stresses", "forces"):
+            tables = re.findall(rf"(?m)^ {title} \(.* for set.*\n\s*\n((?: +\d.*\n)*)", text)
+            found = [row for block in blocks if block.title == title for row in block.rows()]
+            expected = [
+                [float(word) for word in line.split() if word[-1].isdigit() and not word[0].isalpha()]
+                for table in tables
+                for line in table.splitlines()
+            ]
+            if "N U M B E R  " in text or dat.BUCKLING in text:
+                remaining = iter(expected)
+                assert all(row in remaining for row in found), source.name
+            else:
+                assert found == expected, source.name
+                compared += bool(expected)
+    assert compared > 300

@@ -1,0 +1,190 @@
+import importlib.util
+import math
+import sys
+
+import pytest
+
+from limen.errors import StudyError
+from workbench import bench_fixture, either_way_fixture  # noqa: F401
+
+pytest.importorskip("openseespy", reason="OpenSeesPy is not installed")
+
+BAR = """
+from openseespy.opensees import *
+model("basic", "-ndm", 2, "-ndf", 2)
+node(1, 0.0, 0.0); node(2, 10.0, 0.0); fix(1, 1, 1); fix(2, 0, 1)
+uniaxialMaterial("ElasticPP", 1, 1000.0, 0.05)
+element("Truss", 1, 1, 2, {{ A[0] }}, 1)
+timeSeries("Linear", 1); pattern("Plain", 1, 1); load(2, {{ P }}, 0.0)
+system("BandGeneral"); numberer("Plain"); constraints("Plain"); test("NormDispIncr", 1e-9, 10); algorithm("Newton")
+integrator("LoadControl", 0.25); analysis("Static")
+"""
+"""It stretches P / 200, and yields at P = 100."""
+STRICT, LOOSE = 'test("NormDispIncr", 1e-9, 1)\n', 'test("NormDispIncr", 1e-9, 10)\n'
+TIP = {"u": {"node": 2, "field": "U1"}}
+
+
+def script(bench, text, responses=TIP, **options):
+    return bench.model({"bar.py.j2": text}, responses, kind="opensees", template="bar.py.j2", **options)
+
+
+@pytest.mark.usefixtures("either_way")
+def test_responses_need_no_help_from_the_script(bench):
+    ending = """
+recorder("Node", "-file", "u.out", "-time", "-node", 2, "-dof", 1, "disp")
+ENDS = [1, 2]
+if __name__ == "__main__":
+    analyze(4)
+    loadConst("-time", 1.0)
+    unclosed = open("own.txt", "w"); unclosed.write("k = 200")
+    shear = 7
+    wipe()
+"""
+    expected = [
+        ({"node": 2, "field": "u1"}, 0.25),
+        ({"node": 2, "field": "U1", "time": "all"}, [0.0625, 0.125, 0.1875, 0.25]),
+        ({"node": 2, "field": "U", "time": 0.5}, 0.125),
+        ({"node": 1, "field": "RF1", "time": "absmax"}, 50),
+        ({"set": "ENDS", "field": "U1", "over": "mean"}, 0.125),
+        ({"set": "all", "field": "S11", "over": "max"}, 25),
+        ({"element": 1, "field": "E11"}, 0.025),
+        ({"element": 1, "field": "SF1", "step": 1}, 50),
+        ({"element": 1, "field": "GLOBALFORCE[0]"}, -50),
+        ({"variable": "shear"}, 7),
+        ({"file": "u.out", "column": 2}, 0.25),
+        ({"file": "own.txt", "pattern": r"k = (\d+)"}, 200),
+    ]
+    record = bench.run(script(bench, BAR + ending, {f"r{n}": each for n, (each, _) in enumerate(expected)}))
+    assert (record.outcome, record.warnings) == ("ok", ()), record.message
+    assert list(record.responses.values()) == [pytest.approx(value) for _, value in expected]
+
+
+@pytest.mark.parametrize(
+    ("ending", "outcome"),
+    [
+        ("analyze(12)", "not_converged"),
+        ("if analyze(12): raise SystemExit(1)", "not_converged"),
+        ("for _ in range(12): analyze(1)", "not_converged"),
+        (f"{STRICT}analyze(4)\n{LOOSE}integrator('LoadControl', 0.125)\nanalyze(8)", "ok"),
+        (f"{STRICT}analyze(4)\n{LOOSE}analyze(1)", "not_converged"),
+        (f"{STRICT}analyze(1)\n{LOOSE}loadConst('-time', 0.0)\nanalyze(4)", "not_converged"),
+        ("analyze(4); raise SystemExit(0)", "ok"),
+        ("analyze(4); raise SystemExit(2)", "crashed"),
+        ("analyze(4); nodee(3)", "input_error"),
+        ("element('Truss', 2)", "input_error"),
+        ("pass", "missing_response"),
+    ],
+)
+def test_outcomes(bench, ending, outcome):
+    record = bench.run(script(bench, BAR + ending))
+    assert record.outcome == outcome, record.message
+    assert record.responses == ({"u": pytest.approx(0.25)} if outcome == "ok" else {})
+
+
+def test_a_script_may_expect_collapse(bench):
+    record = bench.run(script(bench, BAR + "analyze(12)", check_convergence=False), P=45.0)
+    assert record.responses == {"u": pytest.approx(0.45)}
+
+
+BEAM = """
+import openseespy.opensees as ops
+ops.model("basic", "-ndm", 2, "-ndf", 3)
+ops.node(1, 0.0, 0.0); ops.node(2, {{ A[0] }}, 0.0); ops.fix(1, 1, 1, 1)
+ops.geomTransf("Linear", 1); ops.section("Elastic", 1, 1000.0, 1.0, 1.0); ops.beamIntegration("Lobatto", 1, 1, 3)
+ops.element("forceBeamColumn", 1, 1, 2, 1, 1)
+ops.timeSeries("Constant", 1); ops.pattern("Plain", 1, 1); ops.load(2, 0.0, {{ P }}, 0.0)
+"""
+
+
+@pytest.mark.usefixtures("either_way")
+def test_a_fatal_error_with_status_zero_is_a_crash(bench):
+    responses = {"turn": {"node": 2, "field": "UR3"}, "moment": {"element": 1, "field": "section 1 force[1]"}}
+    model = script(bench, BEAM + "ops.analysis('Static'); ops.analyze(1)", responses)
+    record = bench.run(model, A=[0.0, 0.0])
+    assert record.outcome == "crashed" and "status 0" in record.message
+    assert bench.run(model).responses == pytest.approx({"turn": 50 * 2**2 / 2000, "moment": 100})
+
+
+def test_a_sudden_load_doubles_the_deflection(bench):
+    period = 2 * math.pi / math.sqrt(3 * 1000 / 2**3)
+    ending = f"ops.mass(2, 0.0, 1.0, 0.0); ops.analysis('Transient'); ops.analyze(800, {period / 1000})"
+    record = bench.run(script(bench, BEAM + ending, {"u": {"node": 2, "field": "U2", "time": "absmax"}}))
+    assert record.responses["u"] == pytest.approx(2 * 50 * 2**3 / 3000, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("elements", "points"), [([("quad", 1, 1, 2, 3, 4)], 4), ([("Tri31", 1, 1, 2, 3), ("Tri31", 2, 1, 3, 4)], 1)]
+)
+def test_stresses_of_a_plane_element(bench, elements, points):
+    text = """
+from openseespy.opensees import *
+model("basic", "-ndm", 2, "-ndf", 2); nDMaterial("ElasticIsotropic", 1, 1000.0, 0.25)
+for tag, point in enumerate([(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)], 1): node(tag, *point)
+fix(1, 1, 1); fix(2, 0, 1)
+for each in ELEMENTS: element(*each, 1.0, "PlaneStress", 1)
+timeSeries("Linear", 1); pattern("Plain", 1, 1); load(3, 0.0, {{ P }}); load(4, 0.0, {{ P }})
+analysis("Static"); analyze(1)
+""".replace("ELEMENTS", repr(elements))
+    responses = {
+        "s": {"element": 1, "field": "S22", "over": "all"},
+        "e": {"element": 1, "field": "S11", "point": points},
+    }
+    assert bench.run(script(bench, text, responses)).responses == {
+        "s": pytest.approx([100] * points),
+        "e": pytest.approx(0, abs=1e-9),
+    }
+
+
+@pytest.mark.parametrize(
+    ("response", "words"),
+    [
+        ({"node": 9, "field": "U1"}, "no node 9"),
+        ({"node": 2, "field": "U3"}, "has no U3"),
+        ({"element": 9, "field": "S11"}, "no element 9"),
+        ({"element": 1, "field": "nonsense"}, "gives nothing"),
+        ({"set": "ROOF", "field": "U1"}, "no global list 'ROOF'"),
+        ({"variable": "shaer"}, "Did you mean 'shear'"),
+    ],
+)
+def test_responses_that_the_model_lacks(bench, response, words):
+    record = bench.run(script(bench, BAR + "analyze(4); shear = 1", {"r": response}))
+    assert record.outcome == "missing_response" and words in record.message, record.message
+
+
+def test_a_script_in_a_windows_code_page(bench):
+    text = ("# Träger, 20 °C" + BAR + "analyze(4)\n").replace("\n", "\r\n").encode("cp1252")
+    assert bench.run(script(bench, text)).responses == {"u": pytest.approx(0.25)}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only the Linux wheel needs this")
+def test_no_system_blas_is_needed(bench):
+    ending = "print([line for line in open('/proc/self/maps') if 'libblas' in line or 'libquadmath' in line]); n = 1"
+    bench.run(script(bench, BAR + ending, {"n": {"variable": "n"}}))
+    mapped = (bench.last / "solver.log").read_text()
+    assert mapped.count("openseespylinux/lib/") == mapped.count("libblas") + mapped.count("libquadmath") > 0
+
+
+def test_missing_solvers_say_how_to_install_them(bench, monkeypatch):
+    python, tcl = script(bench, BAR), bench.model({"a.tcl": ""}, TIP, kind="opensees", template="a.tcl")
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(StudyError, match="pip install"):
+        python.check_installed()
+    with pytest.raises(StudyError, match="'OpenSees' was not found"):
+        tcl.check_installed()
+
+
+@pytest.mark.parametrize("element", ["stdBrick", "bbarBrick"])
+def test_stresses_of_a_solid_in_shear(bench, element):
+    text = f"""
+from openseespy.opensees import *
+model("basic", "-ndm", 3, "-ndf", 3); nDMaterial("ElasticIsotropic", 1, 1000.0, 0.25)
+timeSeries("Linear", 1); pattern("Plain", 1, 1)
+for tag, (x, y) in enumerate([(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)], 1):
+    node(tag, x, y, 0.0); node(tag + 4, x, y, 1.0); fix(tag, 1, 1, 1); fix(tag + 4, 0, 1, 1)
+    load(tag + 4, 1.0, 0.0, 0.0)
+element("{element}", 1, *range(1, 9), 1)
+analysis("Static"); analyze(1)
+"""
+    responses = {name: {"element": 1, "field": name, "point": 8} for name in ("S13", "S23")}
+    assert bench.run(script(bench, text, responses)).responses == pytest.approx({"S13": 4, "S23": 0})

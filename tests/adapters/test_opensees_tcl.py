@@ -1,0 +1,86 @@
+"""Tcl decks, on the executable in LIMEN_OPENSEES or else on a real Tcl interpreter whose commands are OpenSeesPy's."""
+
+import os
+import shlex
+
+import pytest
+
+from workbench import PYTHON, bench_fixture  # noqa: F401
+
+pytest.importorskip("openseespy", reason="OpenSeesPy is not installed")
+pytest.importorskip("tkinter", reason="this Python has no Tcl")
+
+INTERPRETER = """
+import os, runpy, sys, tkinter
+import limen_adapters
+runpy.run_path(os.path.dirname(limen_adapters.__file__) + "/opensees/runner.py")["_load_bundled_libraries"]()
+import openseespy.opensees as ops
+
+def typed(word):
+    for kind in (int, float, str):
+        try:
+            return kind(word)
+        except ValueError:
+            pass
+
+def command(function):
+    def call(*words):
+        value = function(*map(typed, words))
+        return " ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
+    return call
+
+def pattern(kind, tag, series, body):
+    ops.pattern(kind, int(tag), int(series))
+    tcl.eval(body)
+
+tcl = tkinter.Tcl()
+for name in dir(ops):
+    if callable(getattr(ops, name)) and name != "pattern":
+        tcl.createcommand(name, command(getattr(ops, name)))
+tcl.createcommand("pattern", pattern)
+tcl.createcommand("exit", lambda *status: os._exit(0))
+tcl.evalfile(sys.argv[1])
+"""
+BAR = """
+wipe
+model basic -ndm 2 -ndf 2
+node 1 0.0 0.0; node 2 10.0 0.0; fix 1 1 1; fix 2 0 1
+uniaxialMaterial ElasticPP 1 1000.0 0.05
+element Truss 1 1 2 [lindex [list {{ A }}] 0] 1
+timeSeries Linear 1
+pattern Plain 1 1 { load 2 {{ P }} 0.0 }
+system BandGeneral; numberer Plain; constraints Plain; test NormDispIncr 1e-9 10; algorithm Newton
+integrator LoadControl 0.25; analysis Static
+"""
+
+
+def run(bench, ending, responses):
+    command = shlex.split(os.environ.get("LIMEN_OPENSEES", "")) or [PYTHON, "interpreter.py"]
+    content = {"my bar.tcl.j2": BAR + ending, "interpreter.py": INTERPRETER}
+    return bench.run(bench.model(content, responses, kind="opensees", template="my bar.tcl.j2", command=command))
+
+
+def test_responses(bench):
+    responses = {
+        "u": {"node": 2, "field": "U1", "time": "all"},
+        "reaction": {"set": "BASE", "field": "RF1"},
+        "force": {"element": 1, "field": "axialForce"},
+        "own": {"variable": "own"},
+    }
+    record = run(bench, "set BASE {1}; analyze 2; set own [nodeDisp 2 1]; wipe; exit", responses)
+    assert record.outcome == "ok", record.message
+    assert list(record.responses.values()) == [pytest.approx(each) for each in ([0.0625, 0.125], -25, 25, 0.125)]
+
+
+@pytest.mark.parametrize(
+    ("ending", "outcome"),
+    [
+        ("analyze 12", "not_converged"),
+        ("test NormDispIncr 1e-9 1; if {[analyze 4] != 0} {test NormDispIncr 1e-9 9; analyze 4}", "ok"),
+        ("analyze 4; nodee 3", "input_error"),
+        ("analyze 4; exit 1", "crashed"),
+    ],
+)
+def test_outcomes(bench, ending, outcome):
+    record = run(bench, ending, {"u": {"node": 2, "field": "U1"}})
+    assert record.outcome == outcome, record.message

@@ -1,8 +1,8 @@
 """The ten-bar truss with bilinear steel, solved with numpy for many points at once."""
 
 import numpy as np
-from harness import drive
 
+from harness import drive
 from limen.study.study import Study
 
 _NODES = np.array([(80, 40), (80, 0), (40, 40), (40, 0), (0, 40), (0, 0)], dtype=float)

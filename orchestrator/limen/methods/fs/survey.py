@@ -128,7 +128,7 @@ class Survey:
         side = max(_SIDES, key=self._met.__getitem__) if any(self._met.values()) else 0
         # A second failure region shows first on the lines furthest out, so those are among the ones checked.
         outlying = special.chdtrc(max(bases.shape[1] - 1, 1), (bases**2).sum(axis=1)) < 0.12
-        checked = outlying | (np.arange(start, stop) % 16 == 0) | (side == 0 or self.two_sided)
+        checked = outlying | (np.arange(start, stop) % 16 == 0) | (start < _PILOT or self.two_sided)
         hints = np.stack([self._predictor(key).hints(bases) for key in _SIDES], axis=1)
         return plan | {"both": checked, "hints": hints, "study": np.array([side, self.beta, start < _PILOT])}
 

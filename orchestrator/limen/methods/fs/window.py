@@ -12,9 +12,11 @@ from limen.methods.fs.outposts import Outposts
 from limen.methods.fs.survey import Line, Survey
 from limen.probability.types import Array
 
-_WIDEST = 384
-_FIRST = 32
-_BATCHES = 12
+_WIDEST = 768
+_FIRST = 24
+_GROWTH = 16
+"""Further searches that each finished one makes room for."""
+_BATCHES = 24
 """The window is cut into about this many batches, so that a slow run holds up few others."""
 
 
@@ -62,13 +64,14 @@ class Window:
     @property
     def _width(self) -> int:
         """Narrow at first, because searches that start later start from better guesses."""
-        widest = self._context.settings.batch or _WIDEST
+        batch = self._context.settings.batch
         if self._survey.direct:
-            return widest
-        return min(widest, max(_FIRST, widest // 12) + 12 * self._survey.finished)
+            return batch or _WIDEST
+        first = max(_FIRST, (batch or 0) // 4)
+        return min(batch or _WIDEST, first + _GROWTH * max(self._survey.finished - _FIRST // 2, 0))
 
     def _next_job(self) -> _Job | None:
-        """An outpost; else a line whose other side was taken on trust, once that is known to be wrong; else a new one."""
+        """An outpost; else a line whose other side was wrongly taken on trust; else a new line."""
         survey = self._survey
         if survey.finished >= self._outposts.due:
             origin = np.zeros_like(survey.geometry.axis)

@@ -36,11 +36,15 @@ class Walk:
     step: float
     """The first step, where g gives no hint."""
     slope: float
-    """The slope to expect: NaN if unknown, 0 not to interpolate at all."""
+    """The slope to expect: NaN if unknown, 0 if g is known to be pass/fail."""
+    interpolate: bool
+    """False is bisection: g's values then decide only whether to go on beyond `reach`."""
     reach: float
     """Go at least this far before deciding that there is no change ..."""
     limit: float
     """... and as far as this while g is heading for one."""
+    coarseness: float = 0.0
+    """Where no change is expected: how roughly the start of a stretch without answers may be placed."""
 
     def cross(self, origin: float) -> Generator[float, float, Crossing]:
         """From `origin`, which has a usable run. Takes and gives the line's own positions."""
@@ -51,6 +55,8 @@ class Walk:
             same, other, unusable = self._survey(origin, failed)
             near, far = same[-1][0], other[0][0] if other else math.inf
             root, slope = self._estimate(same, other)
+            heading = near <= root < 5 * self.limit
+            root = root if self.interpolate else math.nan
             tolerance = self.tolerance(self.direction * near)
             if other:
                 tolerance = min(tolerance, self.tolerance(self.direction * far))
@@ -61,10 +67,10 @@ class Walk:
                 stalled = len(widths) > 2 and widths[-1] > widths[-3] / 2
                 position = _inside(near, math.nan if stalled else root, far, tolerance)
             else:
-                heading = near <= root < 5 * self.limit
-                if near >= (self.limit if heading else min(self.reach, self.limit)) or (unusable and near >= ENOUGH):
+                end = self.limit if heading else min(self.reach, self.limit)
+                if near >= end or (unusable and near >= ENOUGH):
                     return Crossing(math.inf, math.inf, math.inf).mirrored(self.direction)
-                position = self._outward(near - origin, near, root if heading else math.nan, tolerance)
+                position = min(self._outward(near - origin, near, root if heading else math.nan, tolerance), end)
             if unusable:
                 position = self._avoid(position, near, unusable, far, tolerance)
             if math.isnan(position) or self.direction * position in self.runs or len(self.runs) >= _MOST_RUNS:
@@ -111,11 +117,11 @@ class Walk:
 
     def _outward(self, travelled: float, near: float, root: float, tolerance: float) -> float:
         if math.isnan(root):
-            return min(near + max(self.step, 2 * travelled, 1.9 * tolerance), self.reach, self.limit)
+            return near + max(self.step, min(2 * travelled, max(travelled / 2, 4.0)), 1.9 * tolerance)
         # A yielding structure reaches its limit long before its elastic slope says so: lengthen the steps by degrees.
         longest = max(3.0, 3 * self.step, travelled)
         beyond = tolerance / 2 if root - near < tolerance else 0.0
-        return min(max(root + beyond, near + travelled / 8), near + longest, self.limit)
+        return min(max(root + beyond, near + travelled / 8), near + longest)
 
     def _avoid(self, wanted: float, near: float, unusable: list[float], far: float, tolerance: float) -> float:
         """Back off from runs without an answer, then try beyond them. NaN when nothing is left to try."""
@@ -124,10 +130,11 @@ class Walk:
             return math.nan
         if wanted < first - tolerance / 2:
             return wanted
-        if first - near > tolerance:
-            alone = sum(math.isnan(g) for g in self.runs.values()) == 1
-            return first - tolerance / 2 if alone else (near + first) / 2
+        if first - near > max(tolerance, self.coarseness if far == math.inf else 0.0):
+            return first - tolerance / 2 if len(unusable) == 1 else (near + first) / 2
         if far < math.inf:
+            if len(unusable) == 2:
+                return (first + last) / 2
             if far - last <= tolerance:
                 return math.nan
             return wanted if wanted > last + tolerance / 2 else last + min((far - last) / 2, last - near)

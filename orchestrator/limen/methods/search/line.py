@@ -86,7 +86,7 @@ class LineSearch:
             walk.reach = horizon(min(side * edge.at, self.beta))
         if not seen and (self.side or math.isfinite(edge.at)) and math.isnan(hint.guess):
             # No root is expected here, so one run at the far end settles it.
-            walk.step, walk.limit = math.inf, min(walk.limit, walk.reach + 0.5)
+            walk.step, walk.limit, walk.coarseness = math.inf, min(walk.limit, walk.reach + 0.5), 0.5
         elif not seen and side * (hint.guess - anchor) < 0:
             yield from self._run(self._within(hint.guess))
         return {side: edge, -side: (yield from walk.cross(anchor))}
@@ -98,7 +98,8 @@ class LineSearch:
             direction=direction,
             tolerance=lambda position: self.scale.tolerance(position, self.offset),
             step=hint.spread,
-            slope=hint.slope if self.interpolate else 0.0,
+            slope=hint.slope,
+            interpolate=self.interpolate,
             reach=expected if expected > ENOUGH and abs(hint.guess) > ENOUGH / 2 else ENOUGH,
             limit=self.scale.limit(direction, self.offset),
         )

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from harness import REFERENCES, case, drive, standard
 from scipy.special import ndtr, ndtri
-from truss import drive_truss
 
+from harness import REFERENCES, case, drive, standard
 from limen.study.study import Study
+from truss import drive_truss
 
 LINEAR = "3 - x[0] - 0.5*x[1]"
 BETA = 3 / np.hypot(1, 0.5)

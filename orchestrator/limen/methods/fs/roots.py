@@ -1,6 +1,5 @@
 """The finished searches as arrays."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -17,14 +16,14 @@ _MOST_REGRESSED = 5000
 
 
 class Roots:
-    """The lines before the first unfinished one. Taking later ones too would favour the quick searches."""
+    """Of the survey's settled lines."""
 
     def __init__(self, survey: Survey) -> None:
         self.geometry = geometry = survey.geometry
-        self.lines: list[Line] = list(itertools.takewhile(lambda line: line.finding, survey.lines))
+        self.lines: list[Line] = survey.lines[: survey.settled]
         findings = [line.finding for line in self.lines if line.finding]
         table = np.array([[finding.edges[side][:4] for side in (-1, 1)] for finding in findings]).reshape(-1, 2, 4)
-        self.unresolved = ~table[:, :, 3].all(axis=1)
+        self.unresolved: Array = table[:, :, 3].min(axis=1) == 0
         self.banded = sum(finding.banded for finding in findings)
         offsets = np.array([line.offset for line in self.lines])[:, None, None]
         self.positions = self.own = table[:, :, :3]

@@ -28,8 +28,8 @@ class Progress:
         self._size, self._latest = 0, Estimate(status="unfinished", control=survey.geometry.name)
 
     def __call__(self) -> Estimate:
-        if self._survey.finished > 1.1 * self._size:
-            self._size = self._survey.finished
+        if self._survey.settled > 1.1 * self._size:
+            self._size = self._survey.settled
             roots = Roots(self._survey)
             found = roots.assess(self._settings, replicates=0)
             self._latest = replace(
@@ -97,7 +97,7 @@ def _single_line(found: Assessment, roots: Roots) -> Assessment:
 
 def _with_missed_regions(found: Assessment, roots: Roots, outlying: Mapping[str, float]) -> Assessment:
     """Compares the outposts with the estimate's own probability of failing at the control variable's median."""
-    if not outlying:
+    if not (outlying and roots.lines):
         return found
     seen = float(np.mean((roots.positions[:, 0, 1] > 0) | (roots.positions[:, 1, 1] < 0)))
     if found.fits.weights:

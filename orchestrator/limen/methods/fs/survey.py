@@ -49,6 +49,8 @@ class Survey:
         self._scale = Scale(geometry.marginal, tolerance, geometry.rate)
         self.lines: list[Line] = []
         self.finished = 0
+        self.settled = 0
+        """The lines before the first unfinished one. An estimate from later ones too would favour quick searches."""
         self._failing = 0.0
         self._met = dict.fromkeys(_SIDES, 0)
         self._roots: dict[int, list[tuple[Array, float, float]]] = {side: [] for side in _SIDES}
@@ -101,6 +103,8 @@ class Survey:
             line.calls = self._context.calls
             self._learn(line, finding)
         line.finding, line.both = finding, both
+        while self.settled < len(self.lines) and self.lines[self.settled].finding:
+            self.settled += 1
 
     def _direct_root(self, line: Line, g: float) -> Crossing:
         """In the control variable's own units, unlike a search's root: it may lie outside the variable's range."""

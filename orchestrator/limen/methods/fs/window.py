@@ -14,8 +14,6 @@ from limen.probability.types import Array
 
 _WIDEST = 768
 _FIRST = 24
-_GROWTH = 16
-"""Further searches that each finished one makes room for."""
 _BATCHES = 24
 """The window is cut into about this many batches, so that a slow run holds up few others."""
 
@@ -67,8 +65,10 @@ class Window:
         batch = self._context.settings.batch
         if self._survey.direct:
             return batch or _WIDEST
+        # The more variables, the more roots a good guess takes.
+        growth = min(max(64 // self._survey.geometry.space.dimension, 2), 16)
         first = max(_FIRST, (batch or 0) // 4)
-        return min(batch or _WIDEST, first + _GROWTH * max(self._survey.finished - _FIRST // 2, 0))
+        return min(batch or _WIDEST, first + growth * max(self._survey.finished - _FIRST // 2, 0))
 
     def _next_job(self) -> _Job | None:
         """An outpost; else a line whose other side was wrongly taken on trust; else a new line."""

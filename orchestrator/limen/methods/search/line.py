@@ -63,8 +63,8 @@ class LineSearch:
             if not self._safe():
                 yield from self._look_for_safety(side)
             if not self._safe():
-                known = -side * math.inf if back.resolved else back.near
-                return Finding({side: Crossing(*[-side * math.inf] * 2, known, back.resolved), -side: no_root(-side)})
+                end = -side * math.inf
+                return Finding({side: Crossing(end, end, back.near, back.resolved), -side: no_root(-side)})
         edges = yield from self._edges(side)
         banded = False
         for direction, edge in list(edges.items()):

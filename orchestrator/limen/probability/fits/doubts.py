@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from limen.probability.fits import curves
 from limen.probability.fits.estimators import FEWEST, Estimates, Sample
 from limen.probability.fits.quadrature import Load
+from limen.probability.marginals import FARTHEST
 
 WELL_SUPPORTED = 10.0
 """With this many contributing samples the conditional mean can stand by itself."""
@@ -48,6 +49,12 @@ def weigh(sample: Sample, load: Load, found: Estimates) -> Evidence:
     if len(values):
         resistance = np.ptp(np.quantile(values, [0.023, 0.5], weights=weights, method="inverted_cdf"))
         share = 1 / (1 + (resistance / np.ptp(load.value(np.array([0.0, 2.0])))) ** 2)
+    if extrapolated > _MOST_EXTRAPOLATED:
+        # A heavy tail leaves the load less to decide than the sample's spread suggests: look at the design point.
+        leading = max(found.weights, key=lambda name: found.weights[name] * found.pf.get(name, [0.0])[0])
+        squares = np.clip(load.score(found.tables[leading]), -FARTHEST, FARTHEST) ** 2
+        nearest = np.argmin(squares + curves.SCORES**2)
+        share = min(share, squares[nearest] / (squares[nearest] + curves.SCORES[nearest] ** 2 or 1.0))
     figures = contributing, np.clip(extrapolated, 0, 1), share, 1 - weights.sum()
     return Evidence(len(sample.values), *map(float, figures))
 

@@ -10,6 +10,8 @@ from limen.probability.types import Array
 _STEP = 1 / 64
 _GRID = np.arange(-12, 12 + _STEP, _STEP)
 _MIDDLE, _ONE = len(_GRID) // 2, round(1 / _STEP)
+TURNS = 4
+"""How many learnt directions join the variables as inputs."""
 _FAMILY = 4
 """This many variables with one distribution may well act alike, so their sum is offered as a term."""
 
@@ -58,24 +60,46 @@ class Features:
         """Of each term: 0 normal score, 1 physical value, 2 logarithm, 3 squared score, 4 sum over a family."""
         self._physical = np.arange(space.dimension)
         self._physical[skewed] = space.dimension + np.arange(len(skewed))
-        self.inputs = space.dimension + len(skewed)
-        """How many columns `View.inputs` has."""
+        self._inputs = space.dimension + len(skewed)
+        self._mixing = None if space.correlation is None else space.correlate(np.eye(space.dimension)).T
 
-    def view(self, points: Array) -> View:
+    def view(self, points: Array, turns: Array) -> View:
         z = self.space.correlate(points)
-        position = (np.clip(z[:, self._sources], _GRID[0], _GRID[-2]) - _GRID[0]) / _STEP
-        cell = position.astype(int)
-        position -= cell
-        cell += np.arange(len(self._sources)) * len(_GRID)
+        cell, position = self._cells(z)
         low = self._tables[cell]
         terms = np.hstack([z, low + position * (self._tables[cell + 1] - low), (z * z - 1) / 3])
         if self._sums.size:
             terms = np.hstack([terms, terms @ self._sums])
-        return View(terms, terms[:, : self.inputs])
+        return View(terms, np.hstack([terms[:, : self._inputs], points @ turns]))
+
+    def pull_back(self, points: Array, turns: Array, slopes: View) -> Array:
+        """Gradients at `points`, from the derivatives by each column of their view."""
+        dimension, plain = self.space.dimension, len(self._sums)
+        z = self.space.correlate(points)
+        by_term = slopes.terms[:, :plain] + slopes.terms[:, plain:] @ self._sums.T
+        by_term[:, : self._inputs] += slopes.inputs[:, : self._inputs]
+        by_score = by_term[:, :dimension] + by_term[:, -dimension:] * z * (2 / 3)
+        cell = self._cells(z)[0]
+        by_table = by_term[:, dimension:-dimension] * (self._tables[cell + 1] - self._tables[cell]) / _STEP
+        np.add.at(by_score.T, self._sources, by_table.T)
+        by_point = by_score if self._mixing is None else by_score @ self._mixing
+        return np.asarray(by_point + slopes.inputs[:, self._inputs :] @ turns.T)
 
     def physical(self, view: View) -> Array:
         """The variables' own values, shifted and scaled."""
         return view.terms[:, self._physical]
+
+    def from_physical(self, slopes: Array) -> Array:
+        """Derivatives by each term, from those by the physical values."""
+        by_term = np.zeros((len(slopes), len(self.kinds)))
+        by_term[:, self._physical] = slopes
+        return by_term
+
+    def _cells(self, z: Array) -> tuple[Array, Array]:
+        """Where each normal score falls in its table, and how far on to the next entry."""
+        position = (np.clip(z[:, self._sources], _GRID[0], _GRID[-2]) - _GRID[0]) / _STEP
+        cell = position.astype(int)
+        return cell + np.arange(len(self._sources)) * len(_GRID), position - cell
 
 
 def _standardised(curve: Array) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 
 from limen.probability.types import Array
 
-_DIRECTIONS = 16
-_COMPONENTS = 14
+_FEW, _DIRECTIONS = 8, 24
+_COMPONENTS = 20
 
 
 @dataclass(frozen=True)
@@ -77,18 +77,16 @@ class Proposal:
         return np.asarray(-squares / 2 - _log_sum(densities + np.log(self._shares)[:, None]))
 
 
-def fit_mixture(points: Array, weights: Array, size: float, rng: np.random.Generator) -> Mixture:
+def fit_mixture(points: Array, weights: Array, basis: Array, size: float, rng: np.random.Generator) -> Mixture:
     """A density a little wider than the weighted `points`, which are worth `size` independent ones."""
     weights = weights / weights.sum()
-    dimension = points.shape[1]
-    basis = _subspace(points, weights, size, rng)
-    rank = basis.shape[1]
+    dimension, rank = basis.shape
     inside = points @ basis
     across = weights @ (np.sum(points**2, axis=1) - np.sum(inside**2, axis=1))
     rest = float(np.sqrt(np.clip(across / (dimension - rank), 0.5, 4))) if rank < dimension else 1.0
 
-    count = int(np.clip(size / (3 * rank + 10), 1, _COMPONENTS))
-    members = np.eye(count)[_clusters(inside, weights, count, rng)].T
+    count = int(np.clip(size / (rank + 20), 1, _COMPONENTS))
+    members = np.eye(count)[clusters(inside, weights, count, rng)].T
     for _ in range(4):
         members *= weights
         members = members[members.sum(axis=1) > 1e-6]
@@ -96,7 +94,7 @@ def fit_mixture(points: Array, weights: Array, size: float, rng: np.random.Gener
         means = members @ inside / shares[:, None]
         offsets = inside - means[:, None]
         scatter = (offsets * members[:, :, None]).transpose(0, 2, 1) @ offsets
-        prior = (rank + 1) / size
+        prior = (1 + rank + rank**2 / 6) / size
         covariances = (scatter + prior * np.eye(rank)) / (shares + prior)[:, None, None]
         mixture = Mixture(basis, shares / shares.sum(), means, covariances, rest)
         parts = mixture.log_parts(inside)
@@ -104,34 +102,30 @@ def fit_mixture(points: Array, weights: Array, size: float, rng: np.random.Gener
     return replace(mixture, covariances=covariances * (1 + 0.8 / (rank + 1))).widened(0.05)
 
 
-def _subspace(points: Array, weights: Array, size: float, rng: np.random.Generator) -> Array:
-    """The directions in which the points differ from a standard normal by more than chance."""
-    dimension = points.shape[1]
-    if dimension <= _DIRECTIONS // 2:
+def subspace(slopes: Array) -> Array:
+    """A basis of the directions that most of these gradients lie in: all directions, when there are few."""
+    dimension = slopes.shape[1]
+    if dimension <= _FEW:
         return np.eye(dimension)
-    scaled = points * np.sqrt(weights)[:, None]
-    span = np.eye(dimension)
-    if dimension > 200:
-        span = np.c_[weights @ points, rng.standard_normal((dimension, _DIRECTIONS))]
-        for _ in range(3):
-            span = np.linalg.qr(scaled.T @ (scaled @ span))[0]
-    projected = scaled @ span
-    moments, directions = np.linalg.eigh(projected.T @ projected)
-    usual = min(float(np.mean(weights @ points**2)), float(np.median(moments)) * 1.2)
-    chance = np.sqrt(dimension / size)
-    excess = np.maximum(moments / usual / (1.1 + chance) ** 2, max(0.9 - chance, 0) ** 2 * usual / (moments + 1e-9))
-    chosen = np.argsort(-excess)[: np.clip(np.count_nonzero(excess > 1), 0, _DIRECTIONS - 1)]
-    return np.asarray(np.linalg.qr(np.c_[span @ directions[:, chosen], weights @ points])[0])
+    directions = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+    _, sizes, axes = np.linalg.svd(directions, full_matrices=False)
+    chance = np.median(sizes) ** 2 * 5 if dimension > _DIRECTIONS else 0
+    count = np.count_nonzero(sizes**2 > max(0.004 * len(slopes), chance))
+    return np.asarray(axes[: np.clip(count, 1, _DIRECTIONS)].T)
 
 
-def _clusters(points: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
-    """Each point's nearest of `count` centres, drawn far apart."""
+def clusters(points: Array, weights: Array, count: int, rng: np.random.Generator, sweeps: int = 0) -> Array:
+    """Each point's nearest of `count` centres, drawn far apart and then moved by `sweeps` of k-means."""
     nearest, labels = np.full(len(points), 1e6), np.zeros(len(points), dtype=int)
     for label in range(count):
         chances = np.cumsum(weights * nearest**2 + 1e-300)
         distances = np.sum((points - points[np.searchsorted(chances, rng.random() * chances[-1])]) ** 2, axis=1)
         labels[distances < nearest] = label
         nearest = np.minimum(nearest, distances)
+    for _ in range(sweeps):
+        members = (labels == np.unique(labels)[:, None]) * weights
+        centres = members @ points / members.sum(axis=1, keepdims=True)
+        labels = np.argmax(points @ centres.T - np.sum(centres**2, axis=1) / 2, axis=1)
     return labels
 
 

@@ -22,14 +22,14 @@ class Guide:
     """The surrogate after some rounds, with its errors calibrated and its rare side located."""
 
     def __init__(self, features: Features, runs: Runs, earlier: Plan, rng: np.random.Generator) -> None:
-        self.surrogate = Surrogate(features, runs, earlier, rng)
+        self.surrogate = Surrogate(features, runs.points, runs.g, _by_worth(runs, rng), 400, earlier, rng)
         self.doubt = _doubt(runs)
         """How many times larger the surrogate's errors have been than it claimed."""
         common = self.surrogate.mean(rng.standard_normal((128, features.space.dimension)))
         self.side = -1.0 if np.mean(common < 0) > 0.6 else 1.0
         """1 when failure is the rare event, -1 when survival is."""
         self.reach = float(earlier["reach"][0])
-        self.mixture = pools.locate(self.score, runs.points[-600:], self.reach, rng)
+        self.mixture = pools.locate(self.score, self.surrogate.slopes, runs.points[-600:], self.reach, rng)
 
     def score(self, points: Array) -> Array:
         return self.surrogate.score(points) * (self.side / self.doubt)
@@ -57,19 +57,21 @@ def plan_round(
     guide = Guide(features, runs, earlier[-1], rng)
     scouts = round(size * (0.25 if len(planned) < 200 else 0.15))
     pool = guide.pool(max(_POOL if len(planned) >= 64 else _POOL // 2, 8 * size), rng)
-    masses = pool.weights * belief(pool.scores)
+    plausible = pools.plausibility(pool)
+    beliefs = belief(pool.scores) * plausible
+    masses = pool.weights * beliefs
+    unsure = _wary(pool.scores) * _wary(-pool.scores) * plausible**2
     reach = float(np.clip(-ndtri(min(pool.weights @ (pool.scores < 0), 0.5)), 1.5, min(reach + 1, _LAST_REACH)))
-    chances = _chances(pool, size - scouts)
+    chances = _chances(pool, unsure, masses.mean(), size - scouts)
     chosen = _systematic(chances, pool.scores, rng)
     scouted = explore(size - len(chosen), planned, reach, guide.score, rng)
 
     order = rng.permutation(size)
-    unsure = _wary(pool.scores) * _wary(-pool.scores)
     return {
         "points": np.vstack([pool.points[chosen], scouted])[order],
         "weights": np.r_[pool.weights[chosen] / chances[chosen], np.zeros(len(scouted))][order],
         "scores": np.r_[pool.scores[chosen], guide.score(scouted)][order] * guide.side * guide.doubt,
-        "beliefs": np.r_[belief(pool.scores[chosen]), np.zeros(len(scouted))][order],
+        "beliefs": np.r_[beliefs[chosen], np.zeros(len(scouted))][order],
         "side": np.array([guide.side]),
         "doubt": np.array([guide.doubt]),
         "integral": np.array([masses.sum(), len(masses) * masses.var()]),
@@ -94,6 +96,14 @@ def _survey(points: Array, reach: float) -> Plan:
     return {"points": points, "weights": zeros, "scores": zeros, "reach": np.array([reach])}
 
 
+def _by_worth(runs: Runs, rng: np.random.Generator) -> Array:
+    """The runs, those first that teach most: the surprising, the far-flung and the recent."""
+    count = len(runs.g)
+    wrong = (runs.scores < 0) != (runs.g < 0)
+    worth = rng.random(count) + 0.6 * np.arange(count) / count + 0.2 * (runs.weights == 0)
+    return np.argsort(-worth - wrong * np.minimum(np.abs(runs.scores), 2) / 2)
+
+
 def _doubt(runs: Runs) -> float:
     """The factor on the surrogates' standard deviations that best explains the signs of the recent runs."""
     checks = np.flatnonzero((runs.weights > 0) & ~np.isnan(runs.g))
@@ -104,17 +114,15 @@ def _doubt(runs: Runs) -> float:
     return float(factors[np.argmax(likelihood - np.log(factors) ** 2 / (2 * 0.6**2))])
 
 
-def _chances(pool: Pool, count: int) -> Array:
+def _chances(pool: Pool, unsure: Array, typical: float, count: int) -> Array:
     """Each point's chance of being run. They add up to `count`, and none with any weight is 0."""
-    rare = _wary(pool.scores)
-    typical = pool.weights @ belief(pool.scores) / len(rare) + 1e-300
     aims = [
-        (0.75, pool.weights * np.sqrt(rare * _wary(-pool.scores))),  # where an error is likely and would matter
+        (0.75, pool.weights * np.sqrt(unsure)),  # where an error is likely and would matter
         (0.10, pool.weights * (pool.scores < 0)),  # the predicted region, in case it is not there
         (0.15, np.minimum(pool.weights, 10 * typical) * (pool.scores >= 0) / (3 + np.abs(pool.scores)) ** 0.5),
     ]
     wishes = sum(share * aim / (aim.sum() or 1.0) for share, aim in aims) + 1e-9 * (pool.weights > 0)
-    chances = np.zeros(len(rare))
+    chances = np.zeros(len(wishes))
     while True:
         certain = chances >= 1
         chances = np.where(certain, 1.0, wishes * (count - certain.sum()) / (wishes[~certain].sum() or 1.0))

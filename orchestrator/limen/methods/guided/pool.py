@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from limen.methods.guided.mixture import Mixture, Proposal, fit_mixture
+from limen.methods.guided.mixture import Mixture, Proposal, fit_mixture, subspace
 from limen.probability.samplers import draw
 from limen.probability.types import Array
 
@@ -16,6 +16,7 @@ Score = Callable[[Array], Array]
 FARTHEST = 9.0
 """No variable is taken more standard deviations than this from its median."""
 _CHAINS, _STEPS, _PILOT = 192, 18, 2048
+_REMOTE = 20.0
 _SOFT, _HARD = 1.3, 0.2
 """Blurs of the boundary: the first takes in where the surrogate may be wrong, the second only what it predicts."""
 
@@ -27,20 +28,39 @@ class Pool(NamedTuple):
     scores: Array
 
 
-def locate(score: Score, known: Array, reach: float, rng: np.random.Generator) -> Mixture:
+def plausibility(pool: Pool) -> Array:
+    """A factor on the chance that each point is on the rare side.
+
+    A Gaussian process far from its runs admits failure even at the medians. But failure where many times the
+    predicted probability lies would have shown itself, so the factor falls from 1 there.
+    """
+    order = np.argsort(pool.scores)
+    beyond = np.empty(len(order))
+    beyond[order] = np.cumsum(pool.weights[order]) + 1e-300
+    predicted = beyond[order[max(np.count_nonzero(pool.scores < 0) - 1, len(order) // 50)]]
+    return np.asarray(np.minimum(_REMOTE * predicted / beyond, 1) ** 1.5)
+
+
+def locate(score: Score, slopes: Score, known: Array, reach: float, rng: np.random.Generator) -> Mixture:
     """A density close to the standard normal on the rare side. Chains look for it from the `known` points and afar."""
-    dimension = known.shape[1]
-    states = _wander(score, known, reach, rng)
-    rough = fit_mixture(states, np.ones(len(states)), 2.5 * _CHAINS, rng)
-    pilot = sample(score, defended(rough, reach), _PILOT, rng)
-    weights = np.zeros(_PILOT)
-    for blur in (_SOFT, _HARD):
-        weights += _tempered(np.log(pilot.weights + 1e-300) + log_ndtr(-pilot.scores / blur), 30 + dimension / 2)
-    # The chains keep a share: they may hold a region that the pilot sample gave too little weight by chance.
-    kept = weights > 0.02 / _PILOT
-    points = np.vstack([pilot.points[kept], states[-_CHAINS:]])
-    weights = np.r_[weights[kept], np.full(_CHAINS, 0.25 / _CHAINS)]
-    return fit_mixture(points, weights, weights.sum() ** 2 / (weights @ weights), rng)
+    states = _wander(score, slopes, known, reach, rng)
+    mixture = fit_mixture(states, np.ones(len(states)), subspace(slopes(states[-_CHAINS:])), 2.5 * _CHAINS, rng)
+    for _ in range(3):
+        pilot = sample(score, defended(mixture, reach), _PILOT, rng)
+        logs = np.log(pilot.weights * plausibility(pilot) + 1e-300)
+        (soft, _), (hard, power) = (_tempered(logs + log_ndtr(-pilot.scores / blur)) for blur in (_SOFT, _HARD))
+        # The chains keep a share: they may hold a region that the pilot sample gave too little weight by chance.
+        kept = soft + hard > 0.02 / _PILOT
+        points = np.vstack([pilot.points[kept], states[-_CHAINS::2]])
+        weights = np.r_[(soft + hard)[kept], np.full(_CHAINS // 2, 0.4 / _CHAINS)]
+        weights /= weights.sum()
+        basis = mixture.basis
+        if basis.shape[1] < len(basis):
+            basis = subspace(slopes(points[rng.choice(len(points), _CHAINS, p=weights)]))
+        mixture = fit_mixture(points, weights, basis, 1 / (weights @ weights), rng)
+        if power == 1:
+            break
+    return mixture
 
 
 def defended(mixture: Mixture, reach: float) -> Proposal:
@@ -60,7 +80,7 @@ def sample(score: Score, proposal: Proposal, count: int, rng: np.random.Generato
     return Pool(points, weights * (np.abs(points).max(axis=1) < FARTHEST), score(points))
 
 
-def _wander(score: Score, known: Array, reach: float, rng: np.random.Generator) -> Array:
+def _wander(score: Score, slopes: Score, known: Array, reach: float, rng: np.random.Generator) -> Array:
     """States of Markov chains whose moves leave the standard normal as it is (preconditioned Crank-Nicolson)."""
     dimension = known.shape[1]
     afar = rng.standard_normal((4 * _CHAINS, dimension)) * rng.uniform(1, max(reach / 1.5, 1), (4 * _CHAINS, 1))
@@ -71,26 +91,34 @@ def _wander(score: Score, known: Array, reach: float, rng: np.random.Generator) 
     current = np.vstack(starts)
     blurs = np.resize([_SOFT, _HARD], _CHAINS)
     height = log_ndtr(-score(current) / blurs)
-    stride = np.full((_CHAINS, 1), 0.45)
+    strides = np.full((2, _CHAINS, 1), 0.5)
     states = []
     for step in range(_STEPS):
-        moved = np.sqrt(1 - stride**2) * current + stride * rng.standard_normal(current.shape)
-        moved = np.clip(moved, -FARTHEST, FARTHEST)
+        if step % (_STEPS // 2) == 0:
+            basis = subspace(slopes(current))
+        # Every third move is across the directions that matter, where long strides are taken.
+        across = int(step % 3 == 0 and basis.shape[1] < dimension)
+        stride = np.minimum(strides[across] * (1 + across), 0.95 + 0.05 * across)
+        change = (np.sqrt(1 - stride**2) - 1) * current + stride * rng.standard_normal(current.shape)
+        along = change @ basis @ basis.T
+        moved = np.clip(current + (change - along if across else along), -FARTHEST, FARTHEST)
         proposed = log_ndtr(-score(moved) / blurs)
         accepted = proposed - height > -rng.standard_exponential(_CHAINS)
         current = np.where(accepted[:, None], moved, current)
         height = np.where(accepted, proposed, height)
-        stride = np.clip(stride * np.where(accepted, 1.25, 0.85)[:, None], 0.05, 0.9)
+        strides[across] = np.clip(
+            strides[across] * np.where(accepted, 1.25, 0.8)[:, None] ** (1 + 2 * across), 0.03, 0.9
+        )
         if step >= _STEPS / 2 and (_STEPS - step) % 2:
             states.append(current)
     return np.vstack(states)
 
 
-def _tempered(logs: Array, size: float) -> Array:
-    """Weights that add up to 1, flattened until they are worth `size` equal ones."""
+def _tempered(logs: Array) -> tuple[Array, float]:
+    """Weights that add up to 1, and the power that flattened them until they were worth enough equal ones."""
     logs = logs - logs.max()
     for power in 0.7 ** np.arange(60):
         weights = np.exp(np.maximum(power * logs, -100))
-        if weights.sum() ** 2 >= size * (weights @ weights):
+        if weights.sum() ** 2 >= 80 * (weights @ weights):
             break
-    return np.asarray(weights / weights.sum())
+    return weights / weights.sum(), float(power)

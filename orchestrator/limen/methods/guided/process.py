@@ -48,7 +48,7 @@ class Process:
         self._means[: _LEVEL + 1] -= np.log(max(inputs / 4, 1))
         self._spreads = np.r_[_SPREADS, np.full(own, _OWN_SPREAD), 3.0, 3.0]
         self._bounds = np.array([(-24.0, 7.0)] * _LEAD + [(-10.0, 10.0)] * own + warp.BOUNDS)
-        self._bounds[_LEVEL, 1] = 3.0
+        self._bounds[[_LEVEL, _LEAD - 1], 1] = 3.0, -3.5
         self._set(self._means if parameters is None else parameters)
 
     def _set(self, parameters: Array) -> None:
@@ -58,8 +58,15 @@ class Process:
         self._input_weights = np.exp(parameters[_LEVEL] + own[len(self._kinds) :])
         self._quadratic, self._smooth, self._rough, self._noise, self._far_noise = np.exp(parameters[_QUADRATIC:_LEAD])
 
-    def tune(self, data: Data, steps: int) -> None:
-        """Move the parameters towards their posterior mode."""
+    def shorten(self, change: float) -> None:
+        """Shorten every length scale, for a start from which a fast-changing g is not taken for noise."""
+        self._set(
+            self.parameters
+            + change * (np.eye(1, len(self.parameters), _LEVEL)[0] - 2 * np.eye(1, len(self.parameters), _QUADRATIC)[0])
+        )
+
+    def tune(self, data: Data, steps: int) -> float:
+        """Move the parameters towards their posterior mode. Returns minus the log posterior there."""
         sites = self._propagate(data)
         if data.exact.sum() > 4:
             self._choose_warp(data, sites)
@@ -74,6 +81,7 @@ class Process:
         bounds = self._bounds / scale[:, None]
         found = minimize(cost, self.parameters / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         self._set(found.x * scale)
+        return float(found.fun)
 
     def condition(self, data: Data) -> None:
         y, noise = self._targets(data, self._propagate(data))
@@ -83,10 +91,19 @@ class Process:
         self._terms = np.ascontiguousarray((data.view.terms * self._term_weights).T)
         self._inputs = np.ascontiguousarray((data.view.inputs * self._input_weights).T)
         self._lengths = data.view.inputs**2 @ self._input_weights
-        left_out = y - self._coefficients / np.einsum("ij,ij->j", self._whitener, self._whitener)
-        self.errors = np.abs(left_out - y)
-        """Of each run's warped value, as predicted from the others."""
-        self.values = y
+        self.errors = np.abs(self._coefficients) / np.einsum("ij,ij->j", self._whitener, self._whitener)
+        """Of each exact run's g, as predicted from the others."""
+        if data.exact.any():
+            self.errors[data.exact] *= warp.stretch(data.g[data.exact], self.parameters[-2:])
+
+    def slopes(self, view: View) -> View:
+        """The derivatives of the mean by each column of `view`."""
+        products = view.inputs @ self._inputs
+        distance = _distance(products, view.inputs**2 @ self._input_weights, self._lengths)
+        radial = (self._smooth / 3 * (1 + distance) + self._rough) * np.exp(-distance) * self._coefficients
+        by_input = (radial + 2 * self._quadratic * products * self._coefficients) @ self._inputs.T
+        by_input -= radial.sum(axis=1, keepdims=True) * view.inputs * self._input_weights
+        return View(np.tile(self._terms @ self._coefficients, (len(products), 1)), by_input)
 
     def predict(self, view: View, *, spread: bool = True) -> tuple[Array, Array]:
         """The mean of the warped g and its standard deviation, which is left at 1 without `spread`."""

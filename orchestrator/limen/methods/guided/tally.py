@@ -69,8 +69,9 @@ def tally(rounds: Sequence[Round], *, rounded: bool) -> Tally | None:
     beta = _beta(estimate, side)
 
     def interval(less: float, more: float) -> tuple[float, float]:
-        # A sample that has missed the heavy weights is both low and sure of itself, so the upper end is skewed.
-        ends = (estimate - margin - less, estimate + margin * (1 + margin / estimate) + more)
+        # A sample that has missed the heavy weights is both low and sure of itself, so the ends are skewed.
+        ratio = margin / estimate
+        ends = (estimate * max(1 - ratio, math.exp(-2 * ratio) / 2) - less, estimate + margin * (1 + ratio) + more)
         low, high = sorted(_beta(end, side) for end in ends)
         floor = RESOLUTION * max(abs(beta), 1)
         return beta - math.hypot(beta - low, floor), beta + math.hypot(high - beta, floor)

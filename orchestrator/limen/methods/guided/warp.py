@@ -21,6 +21,12 @@ def warped(g: Array, shapes: Array) -> tuple[Array, Array]:
     return y / size, -np.log(np.hypot(g - centre, width) * size).sum(axis=1)
 
 
+def stretch(g: Array, shape: Array) -> Array:
+    """How much `g` changes for a unit of its warped value, at each of its values."""
+    slopes = np.hypot(g - np.sinh(shape[0]), np.exp(shape[1]))
+    return np.asarray(slopes * np.exp(-warped(g, shape[None])[1] / len(g) - np.log(slopes).mean()))
+
+
 def candidates(g: Array) -> Array:
     """Shapes worth trying for these values."""
     gaps = np.geomspace(0.003, 10, 12)

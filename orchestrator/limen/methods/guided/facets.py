@@ -1,0 +1,123 @@
+"""g as the least, or the greatest, of several planes.
+
+Series and parallel systems have this form, and so has a peak over many members. A Gaussian process rounds their
+kinks off. Each plane here is a sparse Bayesian regression on the runs at which it governs.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from limen.methods.guided.mixture import clusters
+from limen.probability.types import Array
+
+MOST_VARIABLES = 150
+_MOST_PLANES = 32
+_SWEEPS = 10
+
+
+class Facets(NamedTuple):
+    sign: float
+    """1 for the least of the planes, -1 for the greatest."""
+    planes: Array
+    """Shape (planes, variables + 1), of sign * g; the constant comes last."""
+    covariances: Array
+    noise: float
+    cost: float
+    """Minus the log evidence."""
+    errors: Array
+    """At each run, as predicted from the others."""
+
+    @property
+    def state(self) -> Array:
+        return np.c_[self.planes, np.full(len(self.planes), self.sign)]
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        """g and its standard deviation."""
+        x = _padded(x)
+        heights = x @ self.planes.T
+        governing = heights.argmin(axis=1)
+        variance = np.full(len(x), self.noise)
+        for plane in np.unique(governing):
+            rows = governing == plane
+            variance[rows] += np.abs(np.einsum("ij,ij->i", x[rows] @ self.covariances[plane], x[rows]))
+        return self.sign * heights.min(axis=1), np.sqrt(variance)
+
+    def slopes(self, x: Array) -> Array:
+        return np.asarray(self.sign * self.planes[(_padded(x) @ self.planes.T).argmin(axis=1), :-1])
+
+
+def fit_facets(x: Array, g: Array, slopes: Array, state: Array | None, rng: np.random.Generator) -> Facets:
+    """The best of several fits: from the earlier `state`, and from groups of runs with like `slopes`."""
+    x = _padded(x)
+    fits = [_fit(x, g, sign, labels) for sign, labels in _groupings(slopes, rng)]
+    if state is not None:
+        fits.append(_fit(x, g, float(state[0, -1]), (x @ state[:, :-1].T).argmin(axis=1)))
+    best = min(fits, key=lambda fit: fit.cost)
+    for attempt in range(8):
+        labels = _regrouped(x, g, best, attempt, rng)
+        trial = _fit(x, g, best.sign, labels)
+        if trial.cost < best.cost - 1:
+            best = trial
+        elif attempt >= 2:
+            break
+    return best
+
+
+def _padded(x: Array) -> Array:
+    return np.hstack([x, np.ones((len(x), 1))])
+
+
+def _groupings(slopes: Array, rng: np.random.Generator) -> Iterator[tuple[float, Array]]:
+    directions = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+    most = np.clip(len(slopes) // (5 + slopes.shape[1] // 2), 2, 12)
+    for sign in (1.0, -1.0):
+        yield sign, clusters(directions, np.ones(len(slopes)), int(rng.integers(2, most + 1)), rng, sweeps=3)
+
+
+def _regrouped(x: Array, g: Array, fit: Facets, attempt: int, rng: np.random.Generator) -> Array:
+    """The runs' planes after one change: a new plane for runs that lie below them all, or one plane fewer."""
+    heights = x @ fit.planes.T
+    labels = heights.argmin(axis=1)
+    excess = heights.min(axis=1) - fit.sign * g
+    if len(fit.planes) > 1 and (attempt % 3 == 2 or fit.noise < 1e-8 or len(fit.planes) >= _MOST_PLANES):
+        heights[:, np.argmin(np.bincount(labels, minlength=len(fit.planes)) * rng.uniform(1, 3, len(fit.planes)))] = (
+            np.inf
+        )
+        return np.asarray(heights.argmin(axis=1))
+    worst = np.argmax(excess * rng.uniform(0.5, 1, len(g)))
+    alike = x @ x[worst] / np.linalg.norm(x, axis=1)
+    joining = (excess > 0.1 * excess[worst]) & (alike > rng.uniform(0, 0.6) * alike[worst])
+    return np.where(joining, len(fit.planes), labels)
+
+
+def _fit(x: Array, g: Array, sign: float, labels: Array) -> Facets:
+    """Fit each plane to its runs and give each run to the lowest plane, by turns."""
+    y, size = sign * g, float(np.mean(g * g)) + 1e-12
+    width = x.shape[1]
+    precisions = np.tile(np.r_[np.full(width - 1, width / size), 0.1 / size], (labels.max() + 1, 1))
+    noise = 0.01 * size
+    for sweep in range(_SWEEPS):
+        used, labels = np.unique(labels, return_inverse=True)
+        precisions = precisions[used]
+        groups = [np.flatnonzero(labels == plane) for plane in range(len(used))]
+        matrices = np.array([x[rows].T @ x[rows] for rows in groups]) / noise + precisions[:, None] * np.eye(width)
+        covariances = np.linalg.inv(matrices)
+        planes = np.linalg.solve(matrices, np.array([y[rows] @ x[rows] for rows in groups])[..., None] / noise)[..., 0]
+        heights = x @ planes.T
+        residuals = y - heights.min(axis=1)
+        if sweep == _SWEEPS - 1:
+            break
+        known = np.clip(1 - precisions * np.diagonal(covariances, axis1=1, axis2=2), 1e-6, 1)
+        noise = max(residuals @ residuals / max(len(y) - known.sum(), 1), noise / 30, 1e-9 * size)
+        # A slope that the runs do not need is drawn to zero, but never so hard that it cannot come back.
+        typical = np.mean(planes[:, :-1] ** 2, axis=1, keepdims=True) + 1e-6 * size
+        precisions[:, :-1] = ((known + 0.02) / (planes**2 + 2e-4 * typical))[:, :-1]
+        labels = heights.argmin(axis=1)
+    leverage = np.empty(len(y))
+    for rows, covariance in zip(groups, covariances, strict=True):
+        leverage[rows] = np.einsum("ij,ij->i", x[rows] @ covariance, x[rows]) / noise
+    cost = len(y) * np.log(noise) + residuals @ residuals / noise + np.sum(precisions * planes**2)
+    cost += np.linalg.slogdet(matrices)[1].sum() - np.log(precisions).sum() + 6 * len(planes)
+    return Facets(sign, planes, covariances, noise, cost / 2, np.abs(residuals) / np.maximum(1 - leverage, 1e-3))

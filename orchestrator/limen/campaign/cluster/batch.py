@@ -9,7 +9,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Collection, Sequence
+from functools import cache
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from limen.campaign.cluster.task import DEADLINE_VARIABLE
@@ -34,10 +36,13 @@ SYSTEMS = {
 }
 
 
+@cache
 def _job_class(kind: str) -> Any:
-    from pkgutil import resolve_name
+    from unittest import mock
 
-    return resolve_name(f"dask_jobqueue.{SYSTEMS[kind].job_class.replace('.', ':')}")
+    # On import, dask-jobqueue takes over Ctrl-C, and fails if this is not the main thread.
+    with mock.patch("signal.signal"):
+        return resolve_name(f"dask_jobqueue.{SYSTEMS[kind].job_class.replace('.', ':')}")
 
 
 def job_script(cluster: ClusterSettings, name: str, body: Sequence[str], *, driver: bool = False) -> str:

@@ -98,7 +98,7 @@ def fit(options: argparse.Namespace) -> int:
     from limen.report.load import Load
     from limen.report.summary import summary
 
-    load = Load("load", options.dist or "normal", _parameters(options))
+    load = Load("Q", options.dist or "normal", _parameters(options))
     if not load.parameters:
         raise StudyError("the load is missing. Give it like this: --dist gumbel --mean 50 --cov 0.1")
     if options.out and options.out.suffix.lower() in (".html", ".htm"):

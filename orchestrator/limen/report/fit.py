@@ -15,6 +15,7 @@ from limen.errors import StudyError
 from limen.methods.estimate import Estimate
 from limen.probability.fits.assessment import assess
 from limen.report.load import Load
+from limen.report.wording import with_cure
 from limen.study.csv_table import read_csv
 from limen.study.study import Study
 
@@ -41,13 +42,14 @@ def fit_resistances(file: Path, column: str | None, load: Load, target_beta: flo
     )
     settings = study.settings()
     found = assess(load.marginal, values, control=load.name, bins=settings.bins, seed=settings.seed)
+    doubts = [with_cure(text, "More resistances would help.") for text in found.warnings if "poor choice" not in text]
     ones = np.ones(len(values))
     estimate = Estimate(
         status="complete",
         beta=found.beta,
         pf=found.pf,
         beta_interval=found.beta_interval,
-        warnings=(*_oddities(values, load), *found.warnings),
+        warnings=(*_oddities(values, load), *doubts),
         control=load.name,
         estimates=found.estimates,
         details={"samples": len(values), "mean": values.mean(), "std": values.std(ddof=1), "headline": found.headline},

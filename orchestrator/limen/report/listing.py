@@ -55,17 +55,22 @@ def cell(value: Any, key: str = "", digits: int = 5) -> str:
     if isinstance(value, float):
         if "beta" in key.replace("_", " ").split():
             return f"{value:.3f}"
-        return probability_text(value) if key == "pf" else f"{value:.{digits}g}"
+        return probability_text(value) if key.partition("_")[0] == "pf" else f"{value:.{digits}g}"
     if isinstance(value, str):
         return value
     if key == "beta_interval":
         return interval_text(value)
     if isinstance(value, Mapping):
-        items = (f"{name} = {cell(item, name, digits)}" for name, item in value.items())
+        items = (f"{name} = {_item(item, name, digits)}" for name, item in value.items())
     else:
-        items = (f"[{cell(x, key, digits)}]" if isinstance(x, list) else cell(x, key, digits) or "-" for x in value)
+        items = (_item(item, key, digits) for item in value)
     more = f" and {len(value) - _MOST_ITEMS:,} more" if len(value) > _MOST_ITEMS else ""
     return ", ".join(itertools.islice(items, _MOST_ITEMS)) + more
+
+
+def _item(value: Any, key: str, digits: int) -> str:
+    text = cell(value, key, digits)
+    return f"({text})" if isinstance(value, Mapping | list) else text or "-"
 
 
 def is_tabular(value: Any) -> bool:

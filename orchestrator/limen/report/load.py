@@ -11,7 +11,8 @@ from limen.probability.marginals import Marginal
 from limen.study.variables import _values, numeric_constants
 
 _NOT_PARAMETERS = ("dist", "size", "unit")
-_ENDS = ("lower", "upper")
+_ENDS, _SPREADS = {"lower", "upper"}, {"std", "cov"}
+_MOMENTS = {"mean", *_SPREADS}
 
 
 @dataclass(frozen=True)
@@ -44,22 +45,25 @@ class Load:
         """What is not given stays as written: a new mean keeps the `cov` of a study that has one, else the `std`."""
         if "std" in given and "cov" in given:
             raise StudyError("give only one of them.", key="--std and --cov")
-        kept, new_family = dict(self.parameters), dist is not None and dist.lower() != self.dist.lower()
-        moments = given.keys() & {"mean", "std", "cov"}
-        if new_family and self.marginal.family in ("uniform", "beta"):
-            kept = {key: value for key, value in kept.items() if key not in _ENDS}
-        uniform = (dist or self.dist).lower() == "uniform"
-        if given.keys() - {"mean", "std", "cov", *_ENDS}:
-            kept = {key: value for key, value in kept.items() if not (new_family or "mean" in kept) or key in _ENDS}
-        elif uniform and given.keys() >= set(_ENDS) and not moments:
-            kept = {}
-        elif (new_family or moments) and not ("mean" in kept and kept.keys() & {"std", "cov"}):
-            ends = {key: kept[key] for key in _ENDS if key in kept and not uniform}
-            spread = {"cov": 1.0} if "mean" in kept else {"std": self.marginal.std}  # an exponential has a mean alone
-            kept = {"mean": self.mean, **spread, **ends}
-        if given.keys() & {"std", "cov"}:
-            kept = {key: value for key, value in kept.items() if key not in ("std", "cov")}
+        family = (dist or self.dist).lower()
+        is_new, moments = family != self.dist.lower(), given.keys() & _MOMENTS
+        kept = dict(self.parameters)
+        if is_new and self.marginal.family in ("uniform", "beta"):  # Their ends are no truncation.
+            kept = _without(kept, _ENDS)
+        ends = {key: value for key, value in kept.items() if key in _ENDS and family != "uniform"}
+        if given.keys() - _MOMENTS - _ENDS or (family == "uniform" and given.keys() == _ENDS):
+            kept = ends if is_new or "mean" in kept else kept
+        elif (is_new and family == "exponential") or ((is_new or moments) and kept.keys() - _ENDS == {"mean"}):
+            kept = {"mean": self.mean, "cov": 1.0, **ends}
+        elif (is_new or moments) and "mean" not in kept:
+            kept = {"mean": self.mean, "std": self.marginal.std, **ends}
+        if given.keys() & _SPREADS:
+            kept = _without(kept, _SPREADS)
         return Load(self.name, dist or self.dist, kept | given, self.unit)
+
+
+def _without(parameters: Mapping[str, float], keys: set[str]) -> dict[str, float]:
+    return {key: value for key, value in parameters.items() if key not in keys}
 
 
 def stored_load(tables: Mapping[str, Any], name: str) -> Load:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from limen.campaign.journal import StoredAnswer
 from limen.report import resistance_plots
-from limen.report.drawing import LOAD, PALE, SAMPLE, add_legend, blank, house_style, label
+from limen.report.drawing import LOAD, PALE, SAMPLE, Plot, add_legend, blank, house_style, label
 from limen.report.lines import Lines, stored_lines
 from limen.report.sweep_plot import sweep_figure
 from limen.report.wording import Answer
@@ -29,9 +29,12 @@ def _convergence(answer: Answer) -> Figure | None:
     seen = np.r_[beta[len(calls) // 8 :], lower[late], upper[late], [] if target is None else target]
     margin = max(0.15 * (np.nanmax(seen) - np.nanmin(seen)), 0.01)
     low, high = np.nanmin(seen) - margin, np.nanmax(seen) + margin
-    if (bounded := ~(np.isnan(lower) & np.isnan(upper))).any():
-        ends = np.nan_to_num(lower, nan=low - margin), np.nan_to_num(upper, nan=high + margin)
-        axes.fill_between(calls[bounded], *(end[bounded] for end in ends), color=PALE, lw=0, label="95% interval")
+    bounded = ~(np.isnan(lower) & np.isnan(upper))
+    ends = np.nan_to_num(lower, nan=low - margin)[bounded], np.nan_to_num(upper, nan=high + margin)[bounded]
+    if bounded.sum() > 1:
+        axes.fill_between(calls[bounded], *ends, color=PALE, linewidth=0, label="95% interval")
+    elif bounded.any():
+        axes.vlines(calls[bounded], *ends, color=PALE, linewidth=7, zorder=1, label="95% interval")
     axes.plot(calls, beta, "o-" if len(calls) < 40 else "-", color=SAMPLE, markersize=3, label="beta")
     if target is not None:
         axes.axhline(target, color=LOAD, linestyle="--", linewidth=1, label=f"target {target:g}")
@@ -64,6 +67,13 @@ def _importance(answer: Answer) -> Figure | None:
     return figure
 
 
+def _sweep(answer: Answer) -> Figure | None:
+    if (figure := sweep_figure(answer["details"], answer["target_beta"])) is not None:
+        figure.__class__ = Plot
+        figure.set_size_inches(min(figure.get_figwidth(), 9.5), 3.6)
+    return figure
+
+
 _OF_LINES: dict[str, Callable[[Lines], Figure | None]] = {
     "resistance": resistance_plots.resistance,
     "tail": resistance_plots.tail,
@@ -72,7 +82,7 @@ _OF_LINES: dict[str, Callable[[Lines], Figure | None]] = {
 _OF_ANSWER: dict[str, Callable[[Answer], Figure | None]] = {
     "convergence": _convergence,
     "importance": _importance,
-    "sweep": lambda answer: sweep_figure(answer["details"], answer["target_beta"]),
+    "sweep": _sweep,
 }
 NAMES = (*_OF_LINES, *_OF_ANSWER)
 

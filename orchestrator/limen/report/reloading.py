@@ -11,7 +11,7 @@ from limen.methods.search.scale import ENOUGH
 from limen.probability.marginals import FARTHEST, Marginal
 from limen.probability.types import Array
 from limen.report.lines import Lines
-from limen.report.wording import Answer
+from limen.report.wording import Answer, with_cure
 
 _ROUGH = 0.1
 """A doubt of this share of beta, or of 1 if that is larger, is worth a warning."""
@@ -22,6 +22,8 @@ _FAR = 3.0
 _DRIFT, _LEAST_ERROR = 1.25, 0.012
 """For each of those standard deviations, the surrogate may err by this many of the campaign's own half intervals."""
 _FEWEST_LINES = 30
+_OPENING = 30
+"""Characters that tell one kind of warning from another."""
 _CURE = "Run the study with this load."
 
 
@@ -50,8 +52,8 @@ class Reloading:
     def answer(self, load: Marginal) -> Reloaded:
         """The campaign's own warnings follow, but for those that held only under its own load."""
         found = self._from_surrogate(load) if self._lines.predicted else self._from_sample(load)
-        own = () if self._lines.predicted else self._baseline.warnings
-        inherited = [f"From the campaign: {text}" for text in self._answer["warnings"] if text not in own]
+        own = () if self._lines.predicted else tuple(text[:_OPENING] for text in self._baseline.warnings)
+        inherited = [f"From the campaign: {text}" for text in self._answer["warnings"] if not text.startswith(own)]
         warnings, lower = list(found.warnings), found.lower
         beta = self.beta(load)
         worst, place = self._if_untried_loads_fail(load, beta)
@@ -98,6 +100,10 @@ class Reloading:
     def _from_sample(self, load: Marginal) -> Reloaded:
         """Failure Sampling's own analysis, with whatever the campaign added to its interval."""
         found, base = self._assessed(load), self._baseline
+        # A study of one variable has one line, and no sampling error to warn of.
+        exact = len(self._lines.weight) == 1 and not self._answer["warnings"] and found.beta is not None
+        doubts = [] if exact else [with_cure(text, _CURE) for text in found.warnings if "poor choice" not in text]
+        found = found._replace(warnings=tuple(f"The stored sample covers this load poorly. {text}" for text in doubts))
         if found.beta is None or base.beta is None:
             return found
         less, more = (

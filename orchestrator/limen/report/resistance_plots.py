@@ -117,16 +117,17 @@ def tail(lines: Lines) -> Figure | None:
     scores = ndtri(np.clip(sample.weaker, 1e-300, 1 - 1e-9))
     failing = np.cumsum(sample.weights * exceeds(sample.values))
     source = np.interp([0.05, 0.95], failing / (failing[-1] or 1), sample.values)
-    floor = float(np.clip(min(ndtri(failing[-1] + sample.always) - 0.3, -3.2), -7.5, -3.2))
+    lowest = min(ndtri(failing[-1] + sample.always), np.interp(side * source[0], side * sample.values, scores))
+    floor = float(np.clip(lowest - 0.3, -7.5, -3.2))
     shown = np.flatnonzero(scores >= floor)
     if len(shown) < 2:
         return None
     # Evenly along the paper, so that every one of the few weakest is drawn.
     marks = np.unique(np.searchsorted(scores, np.linspace(scores[shown[0]], scores[-1], _MOST_POINTS)))
-    loads = _span(sample.values[marks[0]], sample.quantiles(0.7), source, marginal.from_normal(side * 1.0))
+    loads = _span(sample.values[marks[0]], sample.quantiles(0.7), source, marginal.from_normal(side * -0.5))
     figure, axes = blank(lines.load.label, "probability", height=3.4)
     if not lines.correlated and failing[-1] > 0:
-        axes.axvspan(*source, color=PALE, alpha=0.5, linewidth=0, label="90% of the sample's pf")
+        axes.axvspan(*source, color=PALE, alpha=0.5, linewidth=0, label="source of 90% of pf")
     if lines.predicted:
         axes.plot(sample.values[marks], scores[marks], color=SAMPLE, linewidth=1.6, label="resistance (surrogate)")
     else:

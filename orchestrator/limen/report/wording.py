@@ -1,6 +1,7 @@
 """An answer in sentences, for the page, the terminal and the notebook alike."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,8 +26,8 @@ _METHODS = {
 }
 _STATUSES = {
     "complete": "The analysis is complete.",
-    "precision_reached": "It stopped on reaching the precision asked for.",
-    "budget_spent": "It stopped when its budget of runs was spent.",
+    "precision_reached": "It reached the precision asked for.",
+    "budget_spent": "It spent its budget of runs.",
     "no_failures": "It found no failure.",
     "not_converged": "It did not converge.",
     "unfinished": "The campaign has not finished.",
@@ -42,10 +43,20 @@ def distribution(written: Mapping[str, Any]) -> str:
     return f"{written['dist']} ({', '.join(f'{key} {value:.6g}' for key, value in written.items() if key != 'dist')})"
 
 
+def with_cure(warning: str, cure: str) -> str:
+    """A method's warning, with its advice on the study's settings replaced, for a user who is not running one."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", warning)
+    return " ".join([*(text for text in sentences if "`" not in text and "guided-fs" not in text), cure])
+
+
 def _odds(pf: float) -> str:
     if not 1e-12 < pf < 0.1:
         return ""
     return f", about 1 in {round(1 / pf, 1 - int(math.log10(1 / pf))):,.0f}"
+
+
+def _swept_betas(answer: Answer) -> list[float]:
+    return [row["beta"] for row in answer.get("details", {}).get("sweep", {}).values() if row["beta"] is not None]
 
 
 def headline(answer: Answer) -> str:
@@ -53,13 +64,15 @@ def headline(answer: Answer) -> str:
     beta, pf, interval = answer["beta"], answer["pf"], interval_text(answer["beta_interval"])
     unfinished = answer.get("status") == "unfinished"
     if beta is None:
-        if designs := answer.get("details", {}).get("sweep"):
-            betas = [row["beta"] for row in designs.values() if row["beta"] is not None]
-            if betas:
-                return f"Over {len(designs):,} designs, beta runs from {min(betas):.3f} to {max(betas):.3f}."
-        bound = "" if interval == "-" else f" Its 95% interval is {interval}."
+        if betas := _swept_betas(answer):
+            return f"Over {len(betas):,} designs, beta runs from {min(betas):.3f} to {max(betas):.3f}."
+        bound = "" if interval == "-" else f" With 95% confidence it is {interval}."
         return f"There is no estimate of beta{' yet' if unfinished else ''}.{bound}"
-    text = f"{'So far, beta' if unfinished else 'Beta'} = {beta:.3f}"
+    opening = "So far, beta" if unfinished else "Beta"
+    if design := answer.get("details", {}).get("design"):
+        chosen = ", ".join(f"{name} = {value:.5g}" for name, value in design.items())
+        opening = f"For the design {chosen if len(design) <= 4 else 'found'}, beta"
+    text = f"{opening} = {beta:.3f}"
     if interval != "-":
         text += f" (95% interval {interval})"
     return text + ("." if pf is None else f" and pf = {probability_text(pf)}{_odds(pf)}.")
@@ -67,9 +80,13 @@ def headline(answer: Answer) -> str:
 
 def verdict(answer: Answer) -> str:
     """Empty without a target."""
-    if answer["verdict"] is None or answer.get("method") == "sweep":
+    if answer["verdict"] is None:
         return ""
     target = f"The target beta of {answer['target_beta']:g}"
+    if betas := _swept_betas(answer):
+        return (
+            f"{target} is reached by the estimates of {sum(beta >= answer['target_beta'] for beta in betas)} of them."
+        )
     bounded = answer["beta_interval"] is not None
     if answer["verdict"] == "undecided":
         if answer.get("status") == "unfinished":
@@ -87,5 +104,6 @@ def basis(answer: Answer) -> str:
     if method == "fit":
         return f"By curves fitted to {answer['details']['samples']:,} given resistances."
     along = f" along {answer['control']}" if answer["control"] and method.endswith("fs") else ""
-    name = f"{_METHODS[method]} ({method})" if method in _METHODS else method
+    name = _METHODS.get(method, method)
+    name += f" ({method})" * (method not in name.replace(" ", "-"))
     return f"By {name}{along}, in {calls:,} run{'s' * (calls != 1)}. {_STATUSES[answer['status']]}"

@@ -14,13 +14,18 @@ from limen.study.text import decode, read_bytes
 
 MAX_CSV_BYTES = 200_000_000
 _GAP = "[ '\u00a0\u202f\u2019]"
-_LOOKS_NUMERIC = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?:[ed][-+]?\d+)? ?%?|nan|inf(?:inity)?)", re.IGNORECASE)
+_LOOKS_NUMERIC = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?<!,)(?:[ed][-+]?\d+)? ?%?|nan|inf(?:inity)?)", re.IGNORECASE)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 is a little over one in Berlin, and over a thousand in Boston."""
+_BAD_VALUE = re.compile(r"n/a|#[A-Z/0]+[!?]?|(?:about|approx\.?|ca?\.|[~<>\u2248\u2264\u2265]=?) ?-?[\d.,]+", re.I)
+"""It stands where a number should, so its row is no heading."""
+_COMMENT = re.compile(r"```|#(?![A-Z/0]+[!?]?$)")
+_SUMMARY = re.compile(r"(?:(?:grand )?total|sum|mean|average|median|st(?:d|dev|d\.? dev)\.?|cov|min|max|count):?", re.I)
+_NARROW = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 
 
 def _plain(cell: str) -> str:
-    return re.sub(rf"(?<=\d){_GAP}(?=\d{{3}}(?!\d))", "", cell).replace("\u2212", "-")
+    return re.sub(rf"(?<=\d){_GAP}(?=\d{{3}}(?!\d))", "", cell).translate(_NARROW)
 
 
 def is_number(cell: str) -> bool:
@@ -42,9 +47,14 @@ class CsvTable:
         return max([len(self.heading), *(len(cells) for _, cells in self.rows)])
 
     def column(self, which: str | int | None = None) -> list[float]:
-        """A column by heading or by number from 1; without either, the only column that holds numbers."""
-        index = self._index(which)
-        return [self.number(cells[index] if index < len(cells) else "", line) for line, cells in self.rows]
+        """A column by heading or by number from 1; without either, the only column that holds numbers.
+
+        Rows at the foot that are labelled as a total, a mean or the like are left out.
+        """
+        index, end = self._index(which), len(self.rows)
+        while end > 1 and any(map(_SUMMARY.fullmatch, self.rows[end - 1][1][:index])):
+            end -= 1
+        return [self.number(cells[index] if index < len(cells) else "", line) for line, cells in self.rows[:end]]
 
     def number(self, cell: str, line: int) -> float:
         """The cell's value, by the file's own decimal mark. Raises `StudyError` unless it is plain and finite."""
@@ -83,7 +93,7 @@ class CsvTable:
 
     def _index(self, which: str | int | None) -> int:
         if which is None:
-            numeric = [index for index, cell in enumerate(self.rows[0][1]) if is_number(cell)]
+            numeric = sorted({index for _, cells in self.rows[:5] for index in _numeric(cells)})
             if len(numeric) == 1:
                 return numeric[0]
             names = [name for name in self.heading if name] or [str(index + 1) for index in numeric]
@@ -113,10 +123,10 @@ def read_csv(path: Path) -> CsvTable:
         text = text[declared.end() - 1 :]
     delimiter = declared[1] if declared else _delimiter(text)
     rows = _split(text, delimiter, path)
-    first = next((index for index, (_, cells) in enumerate(rows) if any(map(is_number, cells))), None)
+    first = next((index for index, (_, cells) in enumerate(rows) if _numeric(cells)), None)
     if first is None:
         raise StudyError("holds no numbers. Save the table as CSV, with one row a line.", file=path)
-    heading = rows[first - 1][1] if first else []
+    heading, first = _heading([cells for _, cells in rows[: first + 1]])
     body = [(line, cells) for line, cells in rows[first:] if cells != heading]
     if len(heading) == 1 and max(len(cells) for _, cells in body) > 1:
         heading = []  # a title
@@ -130,6 +140,22 @@ def read_csv(path: Path) -> CsvTable:
     return CsvTable(path, heading, body, delimiter)
 
 
+def _numeric(cells: list[str]) -> list[int]:
+    return [index for index, cell in enumerate(cells) if is_number(cell) or _BAD_VALUE.fullmatch(cell)]
+
+
+def _heading(rows: list[list[str]]) -> tuple[list[str], int]:
+    """From the rows down to the first with a number: the heading, and the index of the first row of data."""
+    first = len(rows) - 1
+    if first >= 2 and len(rows[-3]) >= max(len(rows[-1]), len(rows[-2]), 2) and all(rows[-3]):
+        between = rows[-2] + [""] * (len(rows[-1]) - len(rows[-2]))
+        if not any(between[index] for index in _numeric(rows[-1])):
+            return rows[-3], first - 1  # a row whose numbers are missing
+        if any(cell in ("", "-") or cell[0] + cell[-1] in ("()", "[]") for cell in between):
+            return rows[-3], first  # a row of units
+    return rows[-2] if first else [], first
+
+
 def _split(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ")
@@ -140,9 +166,7 @@ def _split(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]
             cells = [cell.replace("\u200b", "").strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not re.match(
-                r"#(?![A-Z/0]+[!?]?$)", cells[0]
-            ):  # #N/A and #DIV/0! are bad values, not comments
+            if cells and not _COMMENT.match(cells[0]):
                 rows.append((reader.line_num, cells))
     except csv.Error as error:
         raise StudyError(f"is not CSV ({error}). Save it as CSV.", file=path, line=reader.line_num) from None
@@ -156,6 +180,9 @@ def _delimiter(text: str) -> str:
     for candidate in "\t;|":
         if sum(candidate in line for line in data) > len(data) / 2:
             return candidate
+    # Neither quoted cells side by side nor 7,98.5 can be one number.
+    if '","' in text[:200_000] or any(re.fullmatch(r"\d+,(?!\d{3}\.)-?\d+\.\d+", line) for line in data):
+        return ","
     widths = Counter(len(line.split()) for line in data if all(map(is_number, line.split()[1:][:50])))
     lone = {line for line in lines if is_number(line) and line.count(",") <= 1}
     if sum(line in lone for line in data) > len(data) / 2 and not any("," in line for line in set(lines) - lone):

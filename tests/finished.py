@@ -6,12 +6,14 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 
 from limen.solver.adapter import Exit, Job, ResponseError
-from limen.solver.model import find_adapter
 from limen.solver.responses import reduce_states
 from limen.study.solver_settings import Response, SolverSettings
+from limen_adapters.abaqus import Abaqus
+from limen_adapters.lsdyna import LsDyna
 
 REAL = Path(os.environ.get("LIMEN_SOLVER_FILES", "unset"))
 needs_real_files = pytest.mark.skipif(
@@ -31,15 +33,16 @@ class Finished:
                 shutil.copyfile(content, self.folder / file)
             else:
                 (self.folder / file).write_bytes(content if isinstance(content, bytes) else content.encode())
+        self._adapter = {"abaqus": Abaqus, "lsdyna": LsDyna}[kind]
         self._settings = SolverSettings(kind=kind, template=f"{name}.j2", **options)
         self._job = Job(name="job", folder=self.folder, deck=self.folder / name, inputs={})
 
     def verdict(self, status=0):
-        return find_adapter(self._settings.kind)(self._settings, {}).classify(self._job, Exit(status=status))
+        return self._adapter(self._settings, {}).classify(self._job, Exit(status=status))
 
     def read(self, field, **keys):
         response = Response(field=field, **keys)
-        adapter = find_adapter(self._settings.kind)(self._settings, {"r": response})
+        adapter = self._adapter(self._settings, {"r": response})
         return reduce_states(adapter.read(self._job, response), response)
 
     def refusal(self, field, **keys):
@@ -54,6 +57,7 @@ class Finished:
             return None
 
 
+PROPERTY = settings(max_examples=300, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 _JUNK = st.sampled_from([b"\0", b"\xff\xfe", b"*", b"#?", b"\0\n\x01"])
 
 

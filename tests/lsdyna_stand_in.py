@@ -57,7 +57,8 @@ def continua(time, shells, solids):
     text += "           state                                     effsg      function\n"
     for element, (stress,) in solids.items():
         text += f"{element:8}-      1\n       1 elastic {reals(stress, 12, 4)}{reals([77, 0.5], 14, 4)}\n"
-    text += f"{heading} element  materl(local)\n ipt-shl  stress       {names}       plastic\n           state     strain \n"
+    text += f"{heading} element  materl(local)\n ipt-shl  stress       {names}       plastic\n"
+    text += "           state     strain \n"
     for element, points in shells.items():
         text += f"{element:8}-      2\n"
         for point, stress in enumerate(points, 1):

@@ -3,10 +3,10 @@
 import csv
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
-from finished import REAL, Finished, damaged, needs_real_files
+from finished import PROPERTY, REAL, Finished, damaged, needs_real_files
 
 pytestmark = needs_real_files
 
@@ -98,7 +98,7 @@ def test_a_misspelt_variable_of_binout_is_named():
     assert "Did you mean 'internal_energy'" in run.refusal("internal_enrgy")
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@PROPERTY
 @given(st.data())
 def test_damaged_glstat(data):
     whole = (REAL / "lsdyna/r6_smp_normal/glstat").read_bytes()

@@ -3,6 +3,7 @@
 import math
 import re
 import subprocess
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -104,8 +105,10 @@ class Abaqus(Adapter):
         # Time in the licence queue does not count against the timeout, so the queue keeps both clocks.
         queue = Queue(job.log, self.options.licence_wait or job.timeout or _DEFAULT_LICENCE_WAIT, job.timeout)
         argv = [*self.launcher, *self.arguments(job)]
+        start = time.monotonic()
         exit = supervise(argv, replace(job, timeout=None), terminate=terminate, watch=queue.is_over)
-        return Exit(status=None, timed_out=True) if queue.timed_out else exit
+        exit = Exit(status=None, timed_out=True) if queue.timed_out else exit
+        return replace(exit, seconds=time.monotonic() - start - queue.waited)
 
     def classify(self, job: Job, exit: Exit) -> Verdict:
         self._labels = None

@@ -183,8 +183,14 @@ class _Reading:
     def _values_at(self, position: Position, printed: list[_Printed]) -> list[float]:
         request = self._request
         present = {row.label for each in printed for row in each.rows}
-        # Several tables may hold one row. If they differ, as with local and global axes, both values count.
+        # Several tables may hold one row. Averages at a node differ between element sets, and then all count.
         rows = {row: None for each in printed for row in each.rows if request.is_at(row.point, row.section)}
+        is_averaged = position is Position.NODES and any(each.table.element_type for each in printed)
+        if len({row[:3] for row in rows}) < len(rows) and not is_averaged:
+            raise ResponseError(
+                f"{self._path.name} has two values of {request} in one increment. It is damaged, or the deck "
+                "prints the field twice, as in local and in global axes."
+            )
         for each in printed:
             if request.section is not None and "SEC" not in each.table.keys:
                 continue

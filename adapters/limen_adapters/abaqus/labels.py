@@ -121,13 +121,15 @@ class Labels:
         scopes, numbers = self._deck.scopes, self._numbers(family)
         if printed_name is None:
             found = [(instance, label) for instance, scope in scopes.items() for label in scope.labels[family]]
+            found += [member for (kind, _), members in self.sets.items() if kind == family for member in members]
         else:
             found = self.sets.get((family, printed_name), [])
         if element_type:
+            types = {name: scope.labels["element"] if family == "element" else None for name, scope in scopes.items()}
             found = [
-                each
-                for each in found
-                if each[0] in scopes and scopes[each[0]].labels[family].get(each[1]) == element_type
+                (instance, label)
+                for instance, label in found
+                if (known := types.get(instance)) is not None and known.get(label, element_type) == element_type
             ]
         if numbers is None:
             return {label for _, label in found}

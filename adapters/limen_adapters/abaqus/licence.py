@@ -10,7 +10,7 @@ _QUEUED = re.compile(r"(?i)license request queued|total time in queue|queu(?:ed|
 _GIVEN_UP = re.compile(
     r"(?i)time limit .{0,12}in queue|error checking out .{0,20}licen|licen[cs]e for .{1,30} is not avail"
 )
-_GRANTED = re.compile(r"(?i)checked out|^\s*End Abaqus|Abaqus JOB .* COMPLETED")
+_GRANTED = re.compile(r"(?i)checked out|^\s*(?:Begin|End) (?:Abaqus|Analysis)|Abaqus JOB .* COMPLETED")
 _CHUNK = 1_000_000
 
 
@@ -37,7 +37,7 @@ class Queue:
         self._log, self._longest_wait, self._timeout = log, longest_wait, timeout
         self._licence = Licence()
         self._offset = 0
-        self._elapsed = self._waited = 0.0
+        self._elapsed = self.waited = 0.0
         self.timed_out = False
 
     def is_over(self, elapsed: float) -> bool:
@@ -49,7 +49,7 @@ class Queue:
         for line in text.decode(errors="replace").splitlines():
             self._licence.note(line)
         if self._licence.queued:
-            self._waited += elapsed - self._elapsed
+            self.waited += elapsed - self._elapsed
         self._elapsed = elapsed
-        self.timed_out = self._timeout is not None and elapsed - self._waited >= self._timeout
-        return self.timed_out or self._waited >= self._longest_wait
+        self.timed_out = self._timeout is not None and elapsed - self.waited >= self._timeout
+        return self.timed_out or self.waited >= self._longest_wait

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +18,9 @@ _STEP = re.compile(r"S T E P +(\d+)")
 _TIME = re.compile(rf"TOTAL TIME COMPLETED\s*({_REAL})")
 _NEW_STATE = re.compile(r"INCREMENT +\d+ SUMMARY|E I G E N V A L U E +N U M B E R|L O A D +C A S E")
 _SPACED = re.compile(r"(?:[A-Z] ){3}|THE ANALYSIS |JOB TIME")
+_HEADER = re.compile(r"(?:ELEMENT|NODE)\b[ A-Z]*FOOT-")
+_EXTREME = re.compile(rf"M(?:AX|IN)IMUM\s+{_REAL}")
+_PLAIN = re.compile(r"""[-+.,:;()/=*%<>'"\w ]*""", re.ASCII)
 _SUMMARY = re.compile(r"(MAXIMUM|MINIMUM|TOTAL|AT NODE|NODE|ELEMENT)\b")
 _ROTATION = re.compile(r"(?:[UVA]R|[RCT]M)\d")
 
@@ -56,6 +59,9 @@ class Mention(NamedTuple):
 class Mode(NamedTuple):
     number: int
     values: list[float]
+
+
+Event = Moment | Table | Row | Mention | Mode
 
 
 def _table(header: str, caption: str) -> Table:
@@ -120,7 +126,7 @@ class _Body:
         if text.startswith("ALL VALUES IN THIS TABLE ARE ZERO"):
             self._has_content = True
         elif self._column is not None and not re.fullmatch(r"(?:PT +)?NOTE", text):
-            is_prose = text.isascii() and text.isprintable() and re.match(r"[A-Za-z*(-]", text)
+            is_prose = re.match(r"[A-Za-z(]|\*{3}[A-Z]|[-*]{20}", text)
             if not is_prose or not (after_blank or self._interrupted):
                 raise ValueError(text)
             self._interrupted = True
@@ -131,61 +137,118 @@ class _Body:
             raise ValueError(" ".join(self.table.columns))
 
 
-def events(path: Path, field: str | None) -> Iterator[Moment | Table | Row | Mention | Mode]:
+class _Page:
+    """Where the reader is in the file. Raises `ValueError` for a line that cannot stand there."""
+
+    def __init__(self, field: str | None) -> None:
+        self._field = field
+        self._body: _Body | None = None
+        self._step, self._time, self._caption, self._extremes = 0, 0.0, "", 0
+        self._increment = 0
+        self._after_blank = self._in_caption = self._in_banner = self._in_results = self._in_modes = False
+        self._in_table = self.has_results = self.completed = False
+
+    def read(self, line: str) -> Sequence[Event]:
+        text, after_blank = line.strip(), self._after_blank
+        self._after_blank = not text
+        if not text:
+            self._in_caption = False
+        elif line.rstrip() == "1":
+            self._in_banner = True
+        elif self._body and text[0].isdecimal() and (row := self._body.row(line)):
+            self._in_banner = False
+            return (row,)
+        elif self._is_junk(text):
+            raise ValueError(text)
+        elif text[0].isdecimal() and not (self._body or self._in_modes or self._in_caption):
+            pass
+        else:
+            return self._read_text(text, after_blank)
+        return ()
+
+    def _is_junk(self, text: str) -> bool:
+        if not self._in_results or self._in_banner:
+            # The user's titles may be in any alphabet.
+            return self.has_results and "\0" in text
+        # A caption holds a set's name, which may have any punctuation.
+        if (self._in_table or "FOOT-" in text) and not text.startswith("THE FOLLOWING") and not _PLAIN.fullmatch(text):
+            return True
+        return not (text.isascii() and text.isprintable()) or "****" in text
+
+    def _read_text(self, text: str, after_blank: bool) -> Sequence[Event]:
+        if self._in_modes and text[0].isdecimal():
+            if not (mode := re.fullmatch(rf"(\d+)((?:\s+{_REAL})+)", text)):
+                raise ValueError(text)
+            return (Mode(int(mode[1]), [parse_number(word) for word in mode[2].split()]),)
+        if _HEADER.match(text):
+            return self._open(_table(text, self._caption))
+        if self._in_caption:
+            self._caption += f" {text}"
+        elif text.startswith("THE FOLLOWING TABLE"):
+            self._close()
+            self._caption, self._in_caption = text, True
+        elif _TIME.search(text) or _NEW_STATE.match(text) or _SPACED.match(text):
+            return self._begin(text)
+        elif text.startswith("MODE NO") and text[7:].lstrip().startswith("EIGENVALUE"):
+            self._close()
+            self._in_modes = self.has_results = True
+        else:
+            self._extremes += self._in_results and _EXTREME.match(text) is not None
+            # Such a summary belongs to a table whose header was lost.
+            if (self._extremes > 2 and self._in_table) or (self._extremes and self._caption):
+                raise ValueError(text)
+            if self._body and not self._in_banner:
+                return self._body.other(text, after_blank)
+        return ()
+
+    def _open(self, table: Table) -> Sequence[Event]:
+        goes_on = self._body and self._in_banner and table[-2:] == self._body.table[-2:]
+        self._caption, self._in_caption, self._in_banner, self.has_results = "", False, False, True
+        if goes_on:
+            return ()
+        self._close()
+        self._body = _Body(table, self._field) if self._field in (None, *table.columns) else None
+        self._in_table = True
+        return (table,)
+
+    def _close(self) -> None:
+        if self._body is not None:
+            self._body.close()
+        # Before the results, the same captions announce the requests, and have no header.
+        if self._in_results and re.search(r"ELEMENT TYPE|ALL (ELEMENTS|NODES)|NODES BELONGING", self._caption):
+            raise ValueError(self._caption)
+        self._body, self._caption, self._extremes, self._in_table = None, "", 0, False
+
+    def _begin(self, text: str) -> Sequence[Event]:
+        self._close()
+        stamp, heading, counted = _TIME.search(text), _STEP.match(text), re.match(r"INCREMENT +(\d+)", text)
+        # A time follows its increment's heading, and increments count from 1 again only after a step's.
+        if (stamp and self._in_banner) or (counted and int(counted[1]) < self._increment):
+            raise ValueError(text)
+        self._in_banner = self._in_modes = False
+        self._time = parse_number(stamp[1]) if stamp else self._time
+        self._step = int(heading[1]) if heading else self._step
+        if counted or heading:
+            self._increment = int(counted[1]) if counted else 0
+        self.completed |= text.startswith("THE ANALYSIS HAS BEEN COMPLETED")
+        self._in_results = bool(stamp or counted or self._in_results) and not heading and not self.completed
+        if stamp or heading or _NEW_STATE.match(text):
+            return (Moment(self._step, self._time, bool(stamp or counted)),)
+        return ()
+
+
+def events(path: Path, field: str | None) -> Iterator[Event]:
     """The rows of the tables that have this column. With None, those of every table, without their values.
 
     Raises `ResponseError`, at the latest at the end, if the file is damaged or unfinished.
     """
-    body: _Body | None = None
-    step, time, caption, number = 0, 0.0, "", 0
-    after_blank = in_caption = in_banner = in_modes = has_results = completed = False
-    try:
-        for number, line in enumerate(logs.lines(path), 1):  # noqa: B007
-            if not (text := line.strip()):
-                after_blank, in_caption = True, False
-                continue
-            if line.rstrip() == "1":
-                in_banner = True
-            elif body and text[0].isdecimal() and (row := body.row(line)):
-                in_banner = False
-                yield row
-            elif in_modes and text[0].isdecimal():
-                mode = re.fullmatch(rf"(\d+)((?:\s+{_REAL})+)", text)
-                if mode is None:
-                    raise ValueError(text)
-                yield Mode(int(mode[1]), [parse_number(word) for word in mode[2].split()])
-            elif "FOOT-" in text and re.match(r"(?:ELEMENT|NODE)\b[ A-Z]*FOOT-", text):
-                table, in_caption, has_results = _table(text, caption), False, True
-                if not (body and in_banner and table[-2:] == body.table[-2:]):
-                    _closed(body)
-                    body = _Body(table, field) if field in (None, *table.columns) else None
-                    yield table
-                caption, in_banner = "", False
-            elif text.startswith("THE FOLLOWING TABLE") or in_caption:
-                body, caption, in_caption = _closed(body), f"{caption} {text}" if in_caption else text, True
-            elif (stamp := _TIME.search(text)) or _NEW_STATE.match(text) or _SPACED.match(text):
-                body, caption, in_banner, in_modes = _closed(body), "", False, False
-                completed |= text.startswith("THE ANALYSIS HAS BEEN COMPLETED")
-                time = parse_number(stamp[1]) if stamp else time
-                if heading := _STEP.match(text):
-                    step = int(heading[1])
-                if stamp or heading or _NEW_STATE.match(text):
-                    yield Moment(step, time, bool(stamp) or text.startswith("INCREMENT"))
-            elif re.match(r"MODE NO +EIGENVALUE", text):
-                body, in_modes, has_results = _closed(body), True, True
-            elif body and not in_banner:
-                yield from body.other(text, after_blank)
-            after_blank = False
-    except ValueError as error:
-        raise ResponseError(
-            f"{path.name} is damaged near line {number}: '{logs.printable(str(error).strip(), 80)}'."
-        ) from None
+    page = _Page(field)
+    for number, line in enumerate(logs.lines(path), 1):
+        try:
+            yield from page.read(line)
+        except ValueError as error:
+            said = logs.printable(str(error).strip(), 80)
+            raise ResponseError(f"{path.name} is damaged near line {number}: '{said}'.") from None
     # Explicit's .dat ends before the analysis begins, and has no results to lose.
-    if not completed and has_results:
+    if page.has_results and not page.completed:
         raise ResponseError(f"{path.name} is cut short: it does not say that the analysis has been completed.")
-
-
-def _closed(body: _Body | None) -> _Body | None:
-    if body is not None:
-        body.close()
-    return None

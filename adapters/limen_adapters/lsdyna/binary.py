@@ -17,6 +17,7 @@ from limen_adapters.lsdyna.query import ELEMENT_KINDS, STRESSES, Key, Query, var
 
 _END_OF_PLOT = -999999.0
 _SOLID_HISTORY, _SHELL_HISTORY, _SHELL_POINTS, _SHELL_STRESS, _SHELL_STRAIN = 34, 35, 36, 43, 44
+_COUNTS = [16, 18, 23, 24, 27, 28, 29, 30, 31, 32, 33, 34, 35, 37, 39, 40, 41, 42, 47, 48, 51, 57]
 """Places in the control words of a d3plot."""
 
 
@@ -125,8 +126,10 @@ def _plot_frames(path: Path, query: Query) -> Iterator[Frame]:
         control = _control_words(path)
         plot = dynars.D3plot(str(path))
         values = _plot_nodes if query.database == "nodout" else _plot_elements
+        blocks = {str(block).rpartition(".")[2].lower(): block for block in plot.available_blocks()}
+        if not (np.diff(plot.times(), prepend=0) >= 0).all():
+            raise ResponseError(f"{path.name} is damaged: its times are out of order.")
         for state, time in enumerate(plot.times()):
-            blocks = {str(block).rpartition(".")[2].lower(): block for block in plot.available_blocks()}
             yield Frame(float(time), values(plot, blocks, state, control, query))
 
 
@@ -135,12 +138,18 @@ def _control_words(path: Path) -> Any:
     start = np.fromfile(path, np.uint8, 512).tobytes()
     size = 4 if 2 <= np.frombuffer(start, "<i4", 64)[15] <= 9 else 8
     others = [name[len(path.name) :] for name in os.listdir(path.parent) if name.startswith(path.name)]  # noqa: PTH208
+    total = path.stat().st_size // size
     for number in range(1, max((int(suffix) for suffix in others if suffix.isdecimal()), default=0) + 1):
         member = path.with_name(f"{path.name}{number:02}")
         words = member.stat().st_size // size
         if _END_OF_PLOT not in np.fromfile(member, f"<f{size}", offset=max(words - 4096, 0) * size):
             raise ResponseError(f"{member.name} is cut short.")
-    return np.frombuffer(start, f"<i{size}", 64)
+        total += words
+    control = np.frombuffer(start, f"<i{size}", 64).astype(int)
+    # The library would try to allocate for any count, and take the process down with it.
+    if np.abs(control[_COUNTS]).max() > total:
+        raise ResponseError(f"{path.name} is damaged: its header counts more than the files hold.")
+    return control
 
 
 def _plot_nodes(plot: Any, blocks: dict[str, Any], state: int, control: Any, query: Query) -> dict[Key, float]:

@@ -77,8 +77,8 @@ def _problem(text: str, widths: Sequence[int]) -> str | None:
     edges = list(accumulate(widths, initial=0))
     found = [text[start:end].ljust(end - start) for start, end in pairwise(edges)]
     for column, (left, right) in zip(edges[1:], pairwise(found), strict=False):
-        # Two numbers may touch, but then the second fills its field or could not be the end of the first.
-        if left[-1] != " " and right[0] != " " and " " in right:
+        # An integer may touch a number that fills the next field, although the two look like one.
+        if left[-1] != " " and right[0] != " " and (" " in right or "." in left):
             joined = left.split()[-1] + right.split()[0]
             if _NUMBER.fullmatch(joined):
                 return f"'{joined}' runs over the end of its field at column {column}"

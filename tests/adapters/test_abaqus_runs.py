@@ -1,0 +1,140 @@
+"""Starting and stopping ABAQUS, its deck macros, and whole campaigns, all with stand-in launchers."""
+
+import json
+import shutil
+import sys
+
+import pytest
+
+import abaqus_stand_in
+import limen
+from limen.data import copy_model, data_folder
+from limen.errors import StudyError
+from limen.study.study import Study
+from limen.study.toml_file import read_toml
+from limen_adapters.abaqus.inp import Input
+from workbench import bench_fixture  # noqa: F401
+
+TIP = {"tip": {"node": 2, "field": "U2"}}
+QUEUE = """import os, sys, time
+if sys.argv[1] == "terminate":
+    sys.exit(open(sys.argv[2] + " terminated", "w").close())
+def wait(seconds):
+    for _ in range(seconds * 20):
+        time.sleep(0.05)
+        if os.path.exists("job=job terminated"):
+            sys.exit(1)
+print('"standard" license request queued for the License Server on a server.', flush=True)
+wait(%d)
+print("Abaqus/Standard checked out 5 tokens from Flexnet server a server.", flush=True)
+wait(%d)
+print("Abaqus JOB job COMPLETED")
+"""
+
+
+def model_of(bench, launcher, files=None, responses=TIP, extra=(), **options):
+    content = {"job.inp.j2": "*HEADING\n", "launcher.py": launcher} | (files or {})
+    options = {"template": "job.inp.j2", "command": [sys.executable, "launcher.py", *extra]} | options
+    return bench.model(content, responses, kind="abaqus", **options)
+
+
+def test_command_line(bench):
+    recorder = "import json, sys; json.dump([sys.argv[1:], sys.stdin.read()], open('words', 'w'))"
+    model = model_of(bench, recorder, {"code/umat.f": "C\n"}, double=True, user="code/umat.f", scratch="/fast disk")
+    bench.run(model, cores=4)
+    words = "job=job input=job.inp cpus=4 double=both output_precision=full user=umat.f"
+    assert json.loads((bench.last / "words").read_text()) == [
+        [*words.split(), "scratch=/fast disk", "ask_delete=OFF", "interactive"],
+        "",
+    ]
+    assert (bench.last / "umat.f").is_file()
+    assert [model.tokens(cores) for cores in (1, 2, 4, 8, 16, 32)] == [5, 6, 8, 12, 16, 21]
+    bench.run(model_of(bench, recorder, extra=["cpus=2"]), cores=4)
+    assert "cpus=4" not in (bench.last / "words").read_text()
+
+
+@pytest.mark.parametrize(
+    ("queued", "solving", "options", "outcome"),
+    [
+        (60, 0, {"licence_wait": 1}, "no_licence"),
+        (60, 0, {"timeout": 1}, "no_licence"),
+        (0, 60, {"timeout": 2, "licence_wait": 30}, "timeout"),
+        (4, 0, {"timeout": 3, "licence_wait": 30}, "ok"),
+    ],
+)
+def test_the_licence_queue_has_a_clock_of_its_own(bench, queued, solving, options, outcome):
+    responses = {"tokens": {"pattern": r"out (\d+) tokens"}}
+    record = bench.run(model_of(bench, QUEUE % (queued, solving), responses=responses, **options))
+    assert record.outcome == outcome
+    assert (bench.last / "job=job terminated").exists() == (outcome != "ok")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"template": "my deck.inp.j2"}, "ABAQUS refuses"),
+        ({"user": "umat.f"}, "solver.user"),
+        ({"double": "twice"}, "solver.double"),
+        ({"responses": {"r": {"node": 1}}}, "responses.r.field"),
+        ({"responses": {"r": {"node": 1, "element": 1, "field": "S11"}}}, "Keep one"),
+        ({"responses": {"r": {"node": 1, "field": "U1", "file": "job.frd"}}}, "dat, fil, odb"),
+    ],
+)
+def test_mistakes_in_the_study(bench, changes, words):
+    with pytest.raises(StudyError, match=words):
+        model_of(bench, "", **changes)
+
+
+def test_the_coarsest_file_sets_the_digits(bench):
+    digits = [
+        model_of(bench, "", responses={"r": TIP["tip"] | file}).digits
+        for file in ({}, {"file": "odb"}, {"file": "fil"})
+    ]
+    assert digits == [4, 7, 15]
+
+
+def test_macros_keep_within_the_limits_of_a_line(bench):
+    deck = """{% import "limen/abaqus/mesh.j2" as mesh %}{% import "limen/abaqus/sections.j2" as sections %}
+{{ mesh.elements("hexahedron", [range(1, 22) | list, range(2, 23) | list], "BLOCK", type="C3D20R") }}
+{{ mesh.node_set("MANY", range(1, 40)) }}
+{{ mesh.element_set("ONE", [2]) }}
+{{ mesh.nodes([[1, -1e-100 / 3, P / 7]]) }}
+{{ sections.shell_section("SKIN", "STEEL", P / 7e9) }}
+{{ sections.rectangle_section("POST", "STEEL", 2, 3) }}
+"""
+    bench.run(model_of(bench, "", {"job.inp.j2": deck}))
+    rows = [
+        line.rstrip(",").split(", ") for line in (bench.last / "job.inp").read_text().split("\n") if line[:1] != "*"
+    ]
+    assert max(map(len, rows)) == 16 and max(len(word) for row in rows for word in row) == 20
+    sets = Input(bench.last / "job.inp").scopes[""].sets
+    assert {name: len(members) for (_, name), members in sets.items()} == {"BLOCK": 2, "MANY": 39, "ONE": 1}
+
+
+def with_stand_in(folder, **response):
+    shutil.copy(abaqus_stand_in.__file__, folder)
+    shutil.copy(sys.modules["plane_truss"].__file__, folder)
+    tables = read_toml(folder / "study.toml")
+    tables["solver"] |= {"command": [sys.executable, "abaqus_stand_in.py"], "files": ["plane_truss.py"]}
+    tables["responses"]["tip"] |= response
+    return Study(tables, folder=folder)
+
+
+def test_the_starter(bench):
+    model = bench._load(with_stand_in(shutil.copytree(data_folder("templates") / "abaqus", bench.folder / "starter")))
+    # By virtual work: bars of 1000 and 1250 mm carry 4/3 and 5/3 of the load.
+    assert bench.run(model, P=1e4).responses["tip"] == pytest.approx(
+        -1e4 * (16 * 1000 + 25 * 1250) / 9 / (210000 * 200)
+    )
+
+
+def test_the_ten_bar_deck_deflects_as_its_reference(bench):
+    model = bench._load(with_stand_in(copy_model("ten-bar-abaqus", bench.folder / "truss").parent, file="fil"))
+    tips = [bench.run(model, P=load, E2=1200.0).responses["tip"] for load in (50.0, 81.254)]
+    assert tips == pytest.approx([-0.27766, -1.5], rel=1e-4)
+
+
+def test_a_campaign_on_four_digits(tmp_path):
+    study = with_stand_in(copy_model("ten-bar-abaqus", tmp_path / "truss").parent)
+    result = limen.run(study, method="form", out=tmp_path / "campaign", workers=1)
+    assert result.beta == pytest.approx(3.538, abs=0.1) and result.calls < 100

@@ -1,0 +1,123 @@
+# ruff: noqa: UP004, PTH123
+"""Stands in for ABAQUS's odbAccess, in Python 2.7 and 3. It is as strict as the manual says that the real one is."""
+
+
+class OdbError(Exception):
+    pass
+
+
+class Thing(object):
+    def __init__(self, **members):
+        self.__dict__.update(members)
+
+
+class Repository(object):
+    """Not a dictionary: it cannot be iterated, and its keys are native strings."""
+
+    def __init__(self, entries=()):
+        self._entries = list(entries)
+
+    def keys(self):
+        return [key for key, _ in self._entries]
+
+    def __getitem__(self, key):
+        assert type(key) is str
+        return dict(self._entries)[key]
+
+
+class Value(Thing):
+    nodeLabel = elementLabel = integrationPoint = sectionPoint = None
+
+    def _stored(self, precision):
+        if self.precision != precision:
+            raise OdbError("wrong precision")
+        return self.numbers
+
+    data = property(lambda self: self._stored("SINGLE_PRECISION"))
+    dataDouble = property(lambda self: self._stored("DOUBLE_PRECISION"))
+
+
+class Field(Thing):
+    def getSubset(self, region):
+        members = getattr(region, "members", [region])
+        return Field(**dict(vars(self), values=[value for value in self.values if value.owner in members]))
+
+    def getScalarField(self, componentLabel):
+        index = self.componentLabels.index(componentLabel)
+        values = [Value(**dict(vars(value), numbers=value.numbers[index])) for value in self.values]
+        return Field(**dict(vars(self), name=componentLabel, componentLabels=(), values=values))
+
+
+class Instance(object):
+    def __init__(self, name, node_labels, scale):
+        self.name, self.scale = name, scale
+        self.nodes = [Thing(label=label) for label in node_labels]
+        self.elements = [Thing(label=1)]
+        self.nodeSets = Repository([("ENDS", Thing(nodes=self.nodes, members=self.nodes))])
+        self.elementSets = Repository([("BODY" + name[-1], Thing(elements=self.elements, members=self.elements))])
+
+    def getNodeFromLabel(self, label):
+        return self._find(self.nodes, label)
+
+    def getElementFromLabel(self, label):
+        return self._find(self.elements, label)
+
+    def _find(self, items, label):
+        for item in items:
+            if item.label == label:
+                return item
+        raise OdbError("no such label")
+
+
+def _frame(instances, time, load):
+    moved, stressed = [], []
+    for instance in instances:
+        for node in instance.nodes:
+            numbers = (0.0, -load * instance.scale * node.label / 3.0)
+            moved.append(
+                Value(
+                    owner=node, instance=instance, nodeLabel=node.label, numbers=numbers, precision="DOUBLE_PRECISION"
+                )
+            )
+        for point, section in ((1, 1), (1, 5), (2, 1), (2, 5)):
+            stress = load * instance.scale * (10 * point + section)
+            place = {"elementLabel": 1, "integrationPoint": point, "sectionPoint": Thing(number=section)}
+            common = {"owner": instance.elements[0], "instance": instance, "precision": "SINGLE_PRECISION"}
+            stressed.append(Value(numbers=(stress, 0.5), mises=2 * stress, **dict(common, **place)))
+    fields = [
+        Field(name="U", componentLabels=("U1", "U2"), locations=[Thing(position="NODAL")], values=moved),
+        Field(
+            name="S", componentLabels=("S11", "S22"), locations=[Thing(position="INTEGRATION_POINT")], values=stressed
+        ),
+    ]
+    return Thing(frameValue=time, fieldOutputs=Repository((field.name, field) for field in fields))
+
+
+def _region(name, output, data):
+    return name, Thing(name=name, historyOutputs=Repository([(output, Thing(data=data))]))
+
+
+def openOdb(path, readOnly=False):
+    """Two instances and two steps. U2 is -load * scale * label / 3, and the load grows with the total time."""
+    assert readOnly and type(path) is str
+    with open(path) as file:
+        if file.read() != "odb":
+            raise OdbError("The database is from a previous release of Abaqus.")
+    with open("opened", "a") as file:
+        file.write("x")
+    left, right = instances = [Instance("BEAM-1", [1, 2], 1.0), Instance("BEAM-2", [2, 3], 10.0)]
+    tips = Thing(instanceNames=("BEAM-1", "BEAM-2"), nodes=([left.nodes[1]], [right.nodes[1]]))
+    tips.members = [left.nodes[1], right.nodes[1]]
+    assembly = Thing(instances=Repository((each.name, each) for each in instances), nodes=[], elements=[])
+    assembly.nodeSets, assembly.elementSets = Repository([("TIPS", tips)]), Repository()
+    steps = []
+    for number, name in ((1, "Preload"), (2, "Impact")):
+        start = number - 1.0
+        histories = [
+            _region("Assembly ASSEMBLY", "ALLIE", ((0.0, start), (1.0, start + 7))),
+            _region("Node BEAM-2.3", "U2", ((0.0, 0.0), (0.25, -99.0), (1.0, -10.0 * number))),
+        ]
+        frames = [_frame(instances, time, start + time) for time in (0.0, 0.5, 1.0)]
+        step = Thing(name=name, number=number, totalTime=start, frames=frames, historyRegions=Repository(histories))
+        steps.append((name, step))
+    return Thing(rootAssembly=assembly, steps=Repository(steps), close=lambda: None)

@@ -102,3 +102,16 @@ def test_the_verdict_goes_by_the_whole_interval(call, tmp_path, target, verdict)
 def test_a_bad_call_exits_2(call, arguments, words):
     status, out, err = call(*arguments)
     assert (status, out) == (2, "") and words in err
+
+
+@pytest.mark.parametrize(
+    ("analysis", "warned"), [('method = "form"', True), ("tolerance = 0.001", True), ("tolerance = 0.01", False)]
+)
+def test_four_digit_output_is_too_coarse_for_gradients_and_fine_tolerances(
+    call, tmp_path, monkeypatch, analysis, warned
+):
+    monkeypatch.setattr("limen.solver.adapter.Adapter.digits", 4)
+    toy = Toy(tmp_path, analysis=analysis)
+    assert (
+        "only 4 significant digits" in " ".join(strict(call("check", toy.study, "--json")[1])["warnings"])
+    ) == warned

@@ -16,6 +16,7 @@ from limen.methods.settings import AnalysisSettings
 from limen.study.study import Study
 
 _MOST_SOLVER_WARNINGS = 3
+_GRADIENT_METHODS = ("fosm", "form", "sorm", "unzipping")
 
 
 def build_answer(
@@ -27,7 +28,7 @@ def build_answer(
         "method": settings.method,
         "seed": settings.seed,
         **found,
-        "warnings": [*estimate.warnings, *_run_warnings(study, tally)],
+        "warnings": [*estimate.warnings, *coarse_output(settings, tally.digits), *_run_warnings(study, tally)],
         "history": [checkpoint._asdict() for checkpoint in estimate.history],
         "calls": tally.calls,
         "new_calls": tally.new_calls,
@@ -50,6 +51,20 @@ def _verdict(estimate: Estimate, target: float | None) -> str | None:
         if upper is not None and upper < target:
             return "not_met"
     return "undecided"
+
+
+def coarse_output(settings: AnalysisSettings, digits: int) -> list[str]:
+    """A warning if the solver prints too few digits for what the method does with them."""
+    if settings.method in _GRADIENT_METHODS and digits <= 5:
+        need = "accurate gradients, so their steps are wide"
+    elif settings.method in ("fs", "guided-fs") and settings.tolerance < 5 * 10.0 ** (1 - digits):
+        need = f"a tolerance of {settings.tolerance:g}"
+    else:
+        return []
+    return [
+        f"The responses may have only {digits} significant digits, which is too coarse for {need}. "
+        'Read them from a file with more; in ABAQUS, file = "fil".'
+    ]
 
 
 def _run_warnings(study: Study, tally: Tally) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from limen.campaign.answer import coarse_output
 from limen.campaign.cluster.sizing import most_workers
 from limen.campaign.folder import plain
 from limen.campaign.ledger import solver_values
@@ -92,6 +93,8 @@ def _warnings(study: Study, model: Model | None, g: float) -> list[str]:
         "make it lognormal, or truncate it with `lower`."
         for name, chance in list(chances.items())[:10]
     ]
+    if model:
+        warnings += coarse_output(study.tables.analysis, model.digits)
     if g < 0:
         warnings.append(f"g is already negative at the medians ({g:.4g}). Failure is g < 0: check its sign and units.")
     if study.control is not None:

@@ -29,6 +29,8 @@ class Tally:
     outcomes: Counter[str] = field(default_factory=Counter)
     solver_warnings: Counter[str] = field(default_factory=Counter)
     new_calls: int = 0
+    digits: int = 15
+    """In their coarsest response."""
 
     @property
     def calls(self) -> int:
@@ -50,7 +52,7 @@ class Ledger:
         self._waiting: dict[bytes, list[tuple[_OpenBatch, int]]] = {}
         self._key_of_point: dict[bytes, bytes] = {}
         self._counted: set[bytes] = set()
-        self.tally = Tally()
+        self.tally = Tally(digits=variations.digits)
         self.answered: list[tuple[Batch, Values]] = []
         """Complete batches, for the caller to take."""
 

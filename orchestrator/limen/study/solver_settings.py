@@ -10,6 +10,8 @@ Reduction = Annotated[Literal["max", "min", "absmax", "sum", "mean", "all"], Any
 Words = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 """A list of strings; a lone string is a list of one."""
 
+_OR_NUMBER = BeforeValidator(lambda value: str(value) if isinstance(value, int) else value, str | int)
+
 
 class SolverSettings(Table):
     """The keys that every solver has. The others belong to its adapter, which checks them."""
@@ -33,7 +35,7 @@ class SolverSettings(Table):
     keep: Annotated[Literal["failed", "all"], AnyCase] = "failed"
     """Which runs keep their folder."""
     retries: int = Field(default=1, ge=0, le=20)
-    """How often a run that crashed or timed out is tried again."""
+    """How often a run that crashed, timed out or lacks a response is tried again."""
 
 
 class Response(Table):
@@ -47,12 +49,12 @@ class Response(Table):
     """The element's integration point."""
     section: int | None = None
     """The section point of a shell or beam."""
-    set: str | None = None
+    set: Annotated[str, _OR_NUMBER] | None = None
     """A node or element set of the deck."""
     instance: str | None = None
     """ABAQUS: the part instance that the node, element or set belongs to."""
     id: int | None = None
-    """LS-DYNA: the part or contact."""
+    """LS-DYNA: the part or contact. ABAQUS: the mode."""
     over: Reduction | None = None
     """Reduces the values of several nodes, elements or points to one; "all" keeps the list."""
     step: int | str | None = None

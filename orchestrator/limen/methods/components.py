@@ -1,4 +1,4 @@
-"""Reading one limit state of a system from a batch's results."""
+"""Reading one limit state or response from a batch's results."""
 
 import numpy as np
 
@@ -13,5 +13,10 @@ def column(values: Values, name: str) -> Array:
     """One limit state's g. A collapse fails every limit state."""
     if name == SYSTEM:
         return values.g
-    own = values.components.get(name, np.full(len(values.g), np.nan))
+    own = values.components.get(name, np.nan)
     return np.where(np.isnan(own) & np.isneginf(values.g), -np.inf, own)
+
+
+def response(values: Values, name: str) -> Array:
+    """A scalar response; NaN where the batch has none."""
+    return values.responses.get(name, np.full(len(values.g), np.nan))

@@ -159,12 +159,16 @@ async def gather(tasks: Sequence[Awaitable[T]]) -> list[T]:
     turns: deque[tuple[int, Generator[Any, None, T], Batch | None]] = deque(
         (index, task.__await__(), None) for index, task in enumerate(tasks)
     )
-    while turns:
-        index, steps, batch = turns.popleft()
-        if batch is not None:
-            await batch
-        try:
-            turns.append((index, steps, next(steps)))
-        except StopIteration as finished:
-            results[index] = finished.value
+    try:
+        while turns:
+            index, steps, batch = turns.popleft()
+            if batch is not None:
+                await batch
+            try:
+                turns.append((index, steps, next(steps)))
+            except StopIteration as finished:
+                results[index] = finished.value
+    finally:
+        for _, steps, _ in turns:
+            steps.close()
     return [results[index] for index in range(len(tasks))]

@@ -98,13 +98,16 @@ class Chaos:
 
 def fit_quadratic(basis: Basis, u: Array, y: Array) -> Chaos:
     """The whole quadratic if there are 1.5 points a term; otherwise the terms of it that the points support."""
-    terms = _candidates(u.shape[1], 2)
+    return _fit_whole(basis, _candidates(u.shape[1], 2), u, y)
+
+
+def _fit_whole(basis: Basis, terms: Sequence[Term], u: Array, y: Array) -> Chaos:
     return _fit(basis, terms, u, y) if len(y) >= 1.5 * len(terms) else _fit_sparse(basis, terms, u, y)
 
 
 def fit_chaos(basis: Basis, u: Array, y: Array, degree: int = MAX_DEGREE) -> Chaos:
     """A sparse polynomial. Its degree rises, up to `degree`, until two more bring no clear gain."""
-    best, fruitless = _fit_sparse(basis, _candidates(u.shape[1], 1), u, y), 0
+    best, fruitless = _fit_whole(basis, _candidates(u.shape[1], 1), u, y), 0
     for higher in range(2, degree + 1):
         if best.error < 1e-14 or fruitless == 2:
             break

@@ -19,6 +19,7 @@ from limen.probability.types import Array
 _PAIRED = 40
 """Ditlevsen's bounds pair this many of the likeliest cut sets; the rest are added to the upper bound."""
 _POINTS = 2**14
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 
 
 class Cut(NamedTuple):
@@ -40,7 +41,7 @@ def intersection(cut: Cut, points: int = _POINTS) -> float:
     """The probability of one cut set."""
     if len(cut.beta) == 1:
         return float(ndtr(-cut.beta[0]))
-    return float(_conditional_sample(cut, points)[2].mean())
+    return float(_conditional_sample(cut, _sobol(len(cut.beta), points))[2].mean())
 
 
 def union(cuts: Sequence[Cut]) -> float:
@@ -52,13 +53,14 @@ def union(cuts: Sequence[Cut]) -> float:
     beta, alpha = (np.concatenate([cuts[index][part] for index in kept]) for part in (0, 1))
     alpha = np.transpose(np.linalg.qr(alpha.T, mode="r"))  # In no more dimensions than they span.
     starts = np.cumsum([0, *(len(cuts[index].beta) for index in kept)])
-    free = np.random.default_rng(0).standard_normal((_POINTS, alpha.shape[1]))
     total = 0.0
     for position, index in enumerate(kept):
         own = slice(*starts[position : position + 2])
         points = 2 ** max(8, math.ceil(math.log2(_POINTS * alone[index] / alone.sum())))
-        basis, along, weights = _conditional_sample(Cut(beta[own], alpha[own]), points)
-        u = free[:points] + (along - free[:points] @ basis.T) @ basis
+        uniform, free = np.hsplit(_sobol(own.stop - own.start + alpha.shape[1], points), [own.stop - own.start])
+        basis, along, weights = _conditional_sample(Cut(beta[own], alpha[own]), uniform)
+        u = ndtri(free)
+        u += (along - u @ basis.T) @ basis
         inside = np.logical_and.reduceat(u @ alpha.T > beta, starts[:-1], axis=1)
         inside[:, position] = True
         total += alone[index] * (weights @ (1 / inside.sum(axis=1))) / (weights.sum() or 1.0)
@@ -91,14 +93,19 @@ def ditlevsen_bounds(cuts: Sequence[Cut]) -> tuple[float, float]:
 
 
 def _both(first: Cut, second: Cut) -> float:
-    return intersection(Cut(*map(np.concatenate, zip(first, second, strict=True))), 2**11)
+    if len(first.beta) + len(second.beta) > 2:
+        return intersection(Cut(*map(np.concatenate, zip(first, second, strict=True))), 2**11)
+    # Plackett's integral over the correlation, written as the sine of an angle.
+    a, b, widest = first.beta[0], second.beta[0], math.asin(np.clip(first.alpha[0] @ second.alpha[0], -1, 1))
+    angles = widest * (_NODES + 1) / 2
+    density = np.exp(-(a * a + b * b - 2 * a * b * np.sin(angles)) / (2 * np.cos(angles) ** 2))
+    return max(0.0, float(ndtr(-a) * ndtr(-b) + widest * (_WEIGHTS @ density) / (4 * math.pi)))
 
 
-def _conditional_sample(cut: Cut, points: int) -> tuple[Array, Array, Array]:
+def _conditional_sample(cut: Cut, uniform: Array) -> tuple[Array, Array, Array]:
     """Genz's separation of variables: an orthonormal basis, points inside the cut set along it, and their weights."""
     basis, factor, stage = _triangulate(cut)
-    uniform = _sobol(len(basis), points)
-    along, log_weight = np.zeros((points, len(basis))), np.zeros(points)
+    along, log_weight = np.zeros((len(uniform), len(basis))), np.zeros(len(uniform))
     for axis in range(len(basis)):
         rows = stage == axis
         slope = factor[rows, axis]
@@ -128,7 +135,7 @@ def _triangulate(cut: Cut) -> tuple[Array, Array, Array]:
     return np.array(basis), cut.alpha @ np.array(basis).T, stage
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=16)
 def _sobol(dimension: int, points: int) -> Array:
     from scipy.stats import qmc
 

@@ -70,8 +70,8 @@ def _surfaces(rows: list[Any], across: str, up: str, components: list[str], targ
         axes.clabel(axes.contour(x, y, grid, filled.levels[::2], colors="0.35", linewidths=0.6), fontsize=8, fmt="%g")
         if target is not None and np.nanmin(grid) < target < np.nanmax(grid):
             axes.contour(x, y, grid, [target], colors=_TARGET, linewidths=2, linestyles="solid")
-        lost = np.isnan(grid[row, column])
-        axes.plot(x[column[lost]], y[row[lost]], "x", color="0.4", clip_on=False)
+        if (lost := np.isnan(grid[row, column])).any():
+            axes.plot(x[column[lost]], y[row[lost]], "x", color="0.4", clip_on=False)
         axes.set(xlabel=_text(across), title=_text(key) if key != "beta" else "system" if components else "")
         if axes is panels[-1]:
             figure.colorbar(filled, ax=list(panels), label="reliability index β")

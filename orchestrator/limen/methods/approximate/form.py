@@ -91,7 +91,7 @@ def at_design_point(space: Space, path: Path, beta: float) -> Estimate:
         for name, marginal in zip(space.names, space.marginals, strict=True)
         if math.isfinite(marginal.mean) and abs(marginal.mean) > 1e-9 * abs(values[name] - marginal.mean)
     }
-    standard = dict(zip(space.names, space.correlate(point).tolist(), strict=True))
+    standard = dict(zip(space.names, (space.correlate(point).round(6) + 0.0).tolist(), strict=True))
     return Estimate(
         status="complete",
         **index_and_pf(beta),
@@ -115,7 +115,7 @@ def bend_warnings(modes: Iterable[Mode]) -> list[str]:
     """For the limit states that matter, whose curvature changes pf by about a third or more."""
     found = [mode for mode in modes if mode.planes]
     least = min((mode.planes[0].beta for mode in found), default=0.0)
-    bent = [mode.subject for mode in found if not 0.55 < mode.bend < 2 and mode.planes[0].beta < least + 1]
+    bent = [mode.name or "g" for mode in found if not 0.55 < mode.bend < 2 and mode.planes[0].beta < least + 1]
     advice = "Check with method = 'sorm' or 'importance'."
     return [f"The surface of {listing(bent)} is far from a plane, so FORM's pf is rough. {advice}"] if bent else []
 

@@ -8,8 +8,8 @@ import numpy as np
 from limen.methods.approximate.form import expect_runs, listing
 from limen.methods.approximate.probe import Chart, Flat, Margin, OutOfRuns, Probe, Stuck
 from limen.methods.approximate.system import index_and_pf, system_index
-from limen.methods.components import SYSTEM
-from limen.methods.context import Context, Values
+from limen.methods.components import SYSTEM, response
+from limen.methods.context import Context
 from limen.methods.estimate import Estimate
 from limen.probability.multinormal import Cut
 from limen.probability.types import Array
@@ -43,7 +43,7 @@ async def _linearise(context: Context) -> Estimate:
         return slopes if factor is None else slopes @ factor
 
     whole = Margin(probe, SYSTEM, probe.step, chart)
-    centre = await whole.values(probe.origin)
+    centre = await probe.values(whole.placed(probe.origin))
     if not np.isfinite(centre.g[0]):
         raise Stuck("the run at the means gave no usable g")
     moments, slopes = {}, {}
@@ -60,7 +60,7 @@ async def _linearise(context: Context) -> Estimate:
         whole.step = margin.step
     responses = {}
     for name, values in centre.responses.items():
-        spread = np.linalg.norm(uncorrelated(await whole.slopes(probe.origin, partial(_response, name))))
+        spread = np.linalg.norm(uncorrelated(await whole.slopes(probe.origin, partial(response, name=name))))
         responses[name] = {"mean": float(values[0]), "std": float(spread)}
     betas = {name: row["mean"] / row["std"] for name, row in moments.items()}
     alphas = {name: -uncorrelated(slopes[name]) / row["std"] for name, row in moments.items()}
@@ -85,7 +85,3 @@ async def _linearise(context: Context) -> Estimate:
         details={"limit_states": {name or "g": row for name, row in moments.items()}}
         | ({"responses": responses} if responses else {}),
     )
-
-
-def _response(name: str, values: Values) -> Array:
-    return values.responses.get(name, np.full(len(values.g), np.nan))

@@ -14,6 +14,7 @@ _LONGEST_STEP = 6.0
 _HALVINGS = 7
 _NOISE_STEP = 2.0**-4
 """The widest difference that is tried against noise. A wider one would blur a kink into a false design point."""
+_SAME_WAY = 0.995
 SAME_POINT = 0.4
 """Design points nearer to each other than this many standard deviations are one."""
 
@@ -53,6 +54,8 @@ class Search:
 
     plane: Plane | None = None
     """The last one, converged or not."""
+    outset: Array | None = None
+    """The first plane's normal."""
     problem: Stuck | None = None
     """Why it did not converge."""
     trail: list[tuple[int, float]] = field(default_factory=list)
@@ -84,15 +87,16 @@ async def _iterate(
     before = None
     for _ in range(iterations or ITERATIONS):
         outcome.plane = plane = Plane(point, g, await margin.gradient(point))
+        outcome.outset = outcome.outset if outcome.trail else plane.alpha
         outcome.trail.append((context.calls, plane.beta))
         if plane.is_settled(margin.tolerance):
             return
         for other in known:
-            if max(np.linalg.norm(other.foot - near) for near in (plane.foot, point)) < SAME_POINT:
+            if plane.alpha @ other.alpha > _SAME_WAY and np.linalg.norm(other.foot - plane.foot) < 1:
                 outcome.plane = other
                 return
         bends = [*bends[-4:], *_bend(before, plane)] if before else []
-        moved = await _advance(margin, plane, bends)
+        moved = await advance(margin, plane, bends)
         if moved is None and not bends and not margin.widen(_NOISE_STEP):
             raise Stuck("no step brought it nearer, as happens at a kink or a jump of g")
         before, (point, g) = (plane, moved) if moved else (None, (point, g))
@@ -124,7 +128,7 @@ def _direction(plane: Plane, bends: Sequence[tuple[Array, Array]]) -> Array:
     return np.asarray(direction * min(1.0, longest / (np.linalg.norm(direction) or 1.0)))
 
 
-async def _advance(margin: Margin, plane: Plane, bends: Sequence[tuple[Array, Array]]) -> tuple[Array, float] | None:
+async def advance(margin: Margin, plane: Plane, bends: Sequence[tuple[Array, Array]]) -> tuple[Array, float] | None:
     """The first point along the step that lowers Zhang and Der Kiureghian's merit function, with its g."""
     direction = _direction(plane, bends)
     length = float(np.linalg.norm(direction))

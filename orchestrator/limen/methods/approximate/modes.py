@@ -14,6 +14,8 @@ from limen.probability.types import Array
 
 _REMOTE = 8.0
 """A search that is still safe this far out, and finds no more, has shown that its limit state does not matter."""
+_NOISE_ONLY = 1e4
+"""A plane this far away comes from a solver's round-off, as in the force of an unloaded member."""
 _TURN = 0.5
 """The angle, in radians, between a design point and the points that check it."""
 _NEARER = 0.03
@@ -46,13 +48,13 @@ class Mode:
     @property
     def is_remote(self) -> bool:
         """Whether it has no design point because nothing was seen to bring it near failure."""
-        points, g = self.margin.probe.seen(self.name)
-        if self.planes or (g[np.linalg.norm(points, axis=1) < _REMOTE] < 0).any():
+        if self.planes or (np.linalg.norm(self.margin.probe.seen(self.name), axis=1) < _REMOTE).any():
             return False
         last = self.first.plane
         if last is None:
             return isinstance(self.problem, Flat)
-        return bool(not isinstance(self.problem, OutOfRuns) and last.g > 0 and np.linalg.norm(last.point) > _REMOTE)
+        far = np.linalg.norm(last.point) > _REMOTE or last.beta > _NOISE_ONLY
+        return bool(far and last.g > 0 and not isinstance(self.problem, OutOfRuns))
 
     def add(self, found: Search) -> bool:
         """Keep a search's design point, if it has one and it is new."""
@@ -111,20 +113,20 @@ async def _start_elsewhere(mode: Mode) -> None:
 
 
 async def _check(mode: Mode) -> None:
-    """Three runs as far out as the design point, two beside it and one opposite, show a saddle or a second side."""
+    """A few runs as far out as the design point show a saddle, a second side or a twin."""
     margin = mode.margin
     for _ in range(_RECHECKS):
         plane = mode.planes[0]
         side = math.copysign(1.0, plane.beta)
         if abs(plane.beta) < 0.5:
             break
-        points = _around(margin, plane)
+        points = _around(margin, plane, mode.first.outset)
         clearance = side * await margin.at(points) / plane.slope
-        bends = clearance[1:] / (abs(plane.beta) * (1 - math.cos(_TURN)))
+        bends = clearance[1:3] / (abs(plane.beta) * (1 - math.cos(_TURN)))
         mode.bend = max(bends[np.isfinite(bends)], key=lambda bend: abs(math.log(max(bend, 1e-9))), default=1.0)
-        suspect = np.isfinite(clearance) & (clearance < np.array([0.5, -0.003, -0.003])[: len(points)])
+        suspect = np.isfinite(clearance) & (clearance < np.array([0.5, -0.003, -0.003, 0.3])[: len(points)])
         added = [mode.add(await search_again(mode, point)) for point in points[suspect]]
-        if any(added) and suspect[1:].all() and mode.planes[0] is not plane:
+        if any(added) and suspect[1:3].all() and mode.planes[0] is not plane:
             mode.planes = [other for other in mode.planes if other is not plane]  # It was a saddle.
         if not any(added) or abs(mode.planes[0].beta) > abs(plane.beta) - 0.001:
             break
@@ -141,7 +143,9 @@ async def _is_smooth(margin: Margin, plane: Plane) -> bool:
     return not np.isfinite(fall) or 0.65 < fall < 1.6
 
 
-def _around(margin: Margin, plane: Plane) -> Array:
+def _around(margin: Margin, plane: Plane, outset: Array | None) -> Array:
+    """Opposite, to either side and, if the search veered far from its first direction, the mirror image in that."""
+
     def plan() -> Array:
         if len(plane.point) == 1:
             return -plane.foot[None]
@@ -149,7 +153,10 @@ def _around(margin: Margin, plane: Plane) -> Array:
         aside = margin.probe.context.rng("aside").standard_normal(len(plane.point)) * (np.abs(plane.alpha) + 0.01)
         aside -= plane.alpha * (plane.alpha @ aside)
         aside *= plane.beta * math.sin(_TURN) / np.linalg.norm(aside)
-        return np.array([-plane.foot, math.cos(_TURN) * plane.foot + aside, math.cos(_TURN) * plane.foot - aside])
+        points = [-plane.foot, math.cos(_TURN) * plane.foot + aside, math.cos(_TURN) * plane.foot - aside]
+        if outset is not None and abs(outset @ plane.alpha) < math.cos(_TURN):
+            points.append(2 * outset * (outset @ plane.foot) - plane.foot)
+        return np.array(points)
 
     return margin.probe.planned(plan, "check", margin.label, plane.point)
 
@@ -157,10 +164,10 @@ def _around(margin: Margin, plane: Plane) -> Array:
 async def _look_nearer(mode: Mode) -> None:
     """No run may lie beyond the surface and nearer than the design point."""
     for last_look in (False, True):
-        points, g = mode.margin.probe.seen(mode.name)
-        beta, distance = mode.planes[0].beta, np.linalg.norm(points, axis=1)
-        distance[~((g < 0) if beta > 0 else (g >= 0))] = np.inf
-        if distance.min() > abs(beta) - max(_NEARER, mode.margin.tolerance):
+        beta = mode.planes[0].beta
+        points = mode.margin.probe.seen(mode.name, failed=beta > 0)
+        distance = np.linalg.norm(points, axis=1)
+        if distance.min(initial=np.inf) > abs(beta) - max(_NEARER, mode.margin.tolerance):
             return
         if not last_look:
             mode.add(await search_again(mode, points[np.argmin(distance)]))

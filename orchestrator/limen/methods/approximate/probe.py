@@ -1,13 +1,14 @@
 """Runs at chosen points, and gradients from them. No point is asked for twice, however many limit states want it."""
 
 import hashlib
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from limen.methods.components import SYSTEM, column
+from limen.methods.components import SYSTEM, column, response
 from limen.methods.context import Batch, Context, Values
 from limen.probability.types import Array
 
@@ -51,8 +52,8 @@ class Probe:
         self._rows: dict[bytes, tuple[Batch, int]] = {}
         self._told: dict[Batch, Values] = {}
 
-    async def values(self, points: Array) -> Values:
-        """Raises `OutOfRuns`, having submitted nothing, if the new points do not all fit the budget."""
+    async def values(self, points: Array, only: str | None = None) -> Values:
+        """With all components, or `only` one. Raises `OutOfRuns`, submitting nothing, unless all new points fit."""
         points = np.atleast_2d(points) + 0.0  # The sum turns -0.0 into 0.0.
         new = {point.tobytes(): point for point in points if point.tobytes() not in self._rows}
         if len(new) > self.context.remaining:
@@ -63,12 +64,14 @@ class Probe:
         rows = [self._rows[point.tobytes()] for point in points]
         for batch in dict.fromkeys(batch for batch, _ in rows):
             self._told[batch] = await batch
-        return _collect([(self._told[batch], row) for batch, row in rows])
+        groups = itertools.groupby(rows, key=lambda pair: pair[0])
+        return _collect([(self._told[batch], [row for _, row in group]) for batch, group in groups], only)
 
-    def seen(self, name: str) -> tuple[Array, Array]:
-        """Every point that has been answered so far, and this limit state's g there."""
-        points = [self.origin[None][:0], *(batch.points for batch in self._told)]
-        return np.vstack(points), np.concatenate([[], *(column(values, name) for values in self._told.values())])
+    def seen(self, name: str, *, failed: bool = True) -> Array:
+        """The points answered so far at which this limit state failed, or else held."""
+        test = np.less if failed else np.greater_equal
+        found = [batch.points[test(column(values, name), 0)] for batch, values in self._told.items()]
+        return np.vstack([self.origin[None][:0], *found])
 
     async def limit_states(self) -> list[str]:
         """A system's components, or else `SYSTEM` alone. Costs the run at the origin."""
@@ -79,23 +82,19 @@ class Probe:
         return self.context.decide(digest(*basis), lambda: {"points": plan()})["points"]
 
 
-def _collect(rows: Sequence[tuple[Values, int]]) -> Values:
-    sources = {id(values): values for values, _ in rows}.values()
-    if len(sources) == 1:
-        (only,), picked = sources, [row for _, row in rows]
-        components, responses = ({k: v[picked] for k, v in part.items()} for part in (only.components, only.responses))
-        return Values(g=only.g[picked], components=components, responses=responses)
-    names = dict.fromkeys(name for values in sources for name in values.components)
-    measured = dict.fromkeys(name for values in sources for name in values.responses)
+def _collect(sources: Sequence[tuple[Values, list[int]]], only: str | None) -> Values:
+    """These rows of each batch, one after another."""
+    named = (name for values, _ in sources for name in values.components)
+    names = dict.fromkeys(named) if only is None else [only] if only != SYSTEM else []
+    measured = dict.fromkeys(name for values, _ in sources for name in values.responses)
+
+    def joined(read: Callable[[Values, str], Array], name: str) -> Array:
+        return np.concatenate([read(values, name)[rows] for values, rows in sources])
+
     return Values(
-        g=np.array([values.g[row] for values, row in rows]),
-        components={name: np.array([column(values, name)[row] for values, row in rows]) for name in names},
-        responses={
-            name: np.array(
-                [values.responses[name][row] if name in values.responses else np.nan for values, row in rows]
-            )
-            for name in measured
-        },
+        g=joined(column, SYSTEM),
+        components={name: joined(column, name) for name in names},
+        responses={name: joined(response, name) for name in measured},
     )
 
 
@@ -143,7 +142,7 @@ class Margin:
         points = self.placed(points)
         if not np.isfinite(points).all():
             raise Stuck("a step left the range of a variable")
-        return await self.probe.values(points)
+        return await self.probe.values(points, self.name)
 
     async def at(self, points: Array) -> Array:
         return column(await self.values(points), self.name)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from limen.methods.approximate.hlrf import ITERATIONS, Plane, Search, search
-from limen.methods.approximate.probe import Chart, Margin, Stuck, digest
+from limen.methods.approximate.hlrf import ITERATIONS, Plane, Search, advance, search
+from limen.methods.approximate.probe import Chart, Margin, OutOfRuns, Stuck, digest
 from limen.probability.types import Array
 
 _GAIN = 0.001
@@ -29,14 +29,20 @@ async def _iterate(margin: Margin, point: Array, outcome: Search) -> list[str]:
         whole = Plane(point, await margin.value(point), await margin.gradient(point))
         axes = _axes(whole.alpha, settings.reduction, settings.dominant)
         best = outcome.plane
-        if best is not None and np.linalg.norm(axes @ whole.alpha) * abs(best.beta) < abs(whole.beta) + _GAIN:
+        if best is not None and abs(np.linalg.norm(axes @ whole.alpha) * abs(best.beta) - abs(whole.beta)) < _GAIN:
             return _shortfall(best, whole)
         plane = await _solve(margin, whole, axes)
-        if best is not None and abs(plane.beta) > abs(best.beta):
+        if plane is not None and (best is None or abs(plane.beta) < abs(best.beta)):
+            outcome.plane, point = plane, plane.point
+            outcome.trail.append((context.calls, plane.beta))
+        # These axes miss the surface, or meet it further out: an ordinary step finds a better place to pick them.
+        elif moved := await advance(margin, whole, []):
+            point = moved[0]
+        elif best is not None:
             return _shortfall(best, whole)
-        outcome.plane, point = plane, plane.point
-        outcome.trail.append((context.calls, plane.beta))
-    if settings.iterations is None:
+        else:
+            raise Stuck("the reduced directions do not reach g = 0")
+    if settings.iterations is None or outcome.plane is None:
         raise Stuck("it was still moving when its `iterations` ran out")
     return ["stopped at `iterations` without a check of its last point, so beta may be too high. Allow one more"]
 
@@ -51,16 +57,18 @@ def _axes(alpha: Array, reduction: str | None, dominant: int) -> Array:
     return np.vstack([axes, rest / np.linalg.norm(rest)])
 
 
-async def _solve(margin: Margin, whole: Plane, wanted: Array) -> Plane:
-    """The design point within the span of the axes."""
+async def _solve(margin: Margin, whole: Plane, wanted: Array) -> Plane | None:
+    """The design point within the span of the axes, if there is one."""
     probe, settings = margin.probe, margin.probe.context.settings
     key = (margin.label, whole.point, settings.reduction, settings.dominant)
     axes = probe.planned(lambda: wanted, "axes", *key)
     start = probe.planned(lambda: axes @ whole.point, "start", *key)
     reduced = margin.within(Chart(digest(axes), lambda rows: rows @ axes))
     inner = await search(reduced, start, iterations=ITERATIONS)
+    if isinstance(inner.problem, OutOfRuns):
+        raise inner.problem
     if inner.found is None:
-        raise inner.problem or Stuck()
+        return None
     return Plane(reduced.placed(inner.found.point)[0], inner.found.g, inner.found.gradient @ axes)
 
 

@@ -54,9 +54,9 @@ def _combine(
 ) -> Estimate:
     """The corrected planes give the probabilities; the design point stays FORM's."""
     second = first_order(analysis, [corrected.get(id(path), path) for path in analysis.paths])
-    components = {name: dict(row, order=1) for name, row in first.components.items()}
+    components = {name: dict(row, form_beta=row["beta"], order=1) for name, row in first.components.items()}
     for path in reversed(list(corrected.values()) if components else []):
-        components[path.label] = dict(index_and_pf(path.planes[0].beta), order=2)
+        components[path.label] |= dict(index_and_pf(path.planes[0].beta), order=2)
     if any(len(path.planes) > 1 for path in analysis.paths):
         warnings.append("Cut sets of several limit states stay first-order. Check with method = 'importance'.")
         warnings += bend_warnings(analysis.modes.values())

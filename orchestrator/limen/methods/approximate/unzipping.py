@@ -62,13 +62,13 @@ async def _second_level(analysis: Analysis) -> Estimate:
         raise StudyError("level 2 needs a series system with a limit state for each member.", key="limit_state")
     waiting = sorted((modes[0] for modes in analysis.cut_sets if modes[0].planes), key=lambda m: m.planes[0].beta)
     least, paths, pf = waiting[0].planes[0].beta, list[Path](), 0.0
-    damaged: dict[int, list[Mode] | None] = {}
+    damaged: dict[int | None, list[Mode] | None] = {None: None}
     doubts: list[str] = []
     while _total(waiting) > _NEGLIGIBLE * pf and _is_weak(waiting[0].planes[0].beta, least, context):
         reach = waiting[0].planes[0].beta + 0.5
         turn = [m for m in waiting if m.planes[0].beta < reach and _is_weak(m.planes[0].beta, least, context)]
         waiting = waiting[len(turn) :]
-        members = sorted({_member(mode.name, analysis) for mode in turn} - damaged.keys())
+        members = sorted(n for n in {_member(mode.name, analysis) for mode in turn} - damaged.keys() if n is not None)
         try:
             damaged |= zip(members, await gather([_without(analysis, each, doubts) for each in members]), strict=True)
         except OutOfRuns:
@@ -100,10 +100,11 @@ def _total(modes: Sequence[Mode]) -> float:
     return float(sum(ndtr(-plane.beta) for mode in modes for plane in mode.planes))
 
 
-def _member(name: str, analysis: Analysis) -> int:
-    """`stress[3]` belongs to member 3; limit states without an index are the members in order."""
-    indexed = re.search(r"\[(\d+)\]$", name)
-    return int(indexed[1]) if indexed else list(analysis.modes).index(name)
+def _member(name: str, analysis: Analysis) -> int | None:
+    """`stress[3]` belongs to member 3, and a scalar beside it to none. Scalars alone are the members in order."""
+    if indexed := re.search(r"\[(\d+)\]$", name):
+        return int(indexed[1])
+    return None if any("[" in other for other in analysis.modes) else list(analysis.modes).index(name)
 
 
 async def _without(analysis: Analysis, member: int, doubts: list[str]) -> list[Mode] | None:

@@ -12,54 +12,52 @@ from limen.methods.sampling.mixture import Mixture
 from limen.probability.types import Array
 
 _SCOUTS = 40
-_SCOUTINGS = 4
-_SEARCHES = 4
-"""For one limit state after one scouting."""
+_SCOUTINGS = 8
+_FRUITLESS = 3
+"""Searches that add nothing, for one limit state after one scouting."""
+_MOST_DESIGN_POINTS = 30
 _PILOTS = 8
 _MOST_KERNELS = 8
 
 
 async def scout(analysis: Analysis) -> bool:
     """Try widely spread points, and search from those that fail where no plane says so. False if cut short."""
-    probe = analysis.probe
+    probe, context = analysis.probe, analysis.probe.context
     lone = [modes[0] for modes in analysis.cut_sets if len(modes) == 1]
     least = min((float(path.cut.beta.max()) for path in analysis.paths), default=2.5)
     if least < 0.5 and not analysis.failed:
         return True
-    settled = False
+    tried: set[tuple[str, bytes]] = set()
+    quiet = 0
     for number in range(_SCOUTINGS):
-        if probe.context.calls > 3 * probe.context.remaining:
-            return False
+        if quiet == 2 or context.calls > 3 * context.remaining or context.remaining < _SCOUTS:
+            break
         # At this width a plane as near as the nearest catches one point in eight.
-        width = max(1.0, round(4 * least / 1.15) / 4) * (1 if analysis.paths else 1 + number / 2)
-        try:
-            await probe.values(
-                width * probe.context.rng("scouts", number).standard_normal((_SCOUTS, len(probe.origin)))
-            )
-        except OutOfRuns:
-            break
-        found = await gather([_follow(mode, least) for mode in lone if mode.planes or analysis.is_system])
-        if any(each is None for each in found):
-            break
-        if settled := not any(found) and bool(analysis.paths or (probe.seen(SYSTEM)[1] < 0).sum() >= 5):
-            break
+        width = max(1.0, round(4 * least / 1.15) / 4) * (1 if analysis.paths else min(1 + number / 2, 2.5))
+        await probe.values(width * context.rng("scouts", number).standard_normal((_SCOUTS, len(probe.origin))))
+        found = await gather([_follow(mode, least, tried) for mode in lone if mode.planes or analysis.is_system])
+        blind = not analysis.paths and len(probe.seen(SYSTEM)) < 5
+        quiet = 0 if blind or any(found) else quiet + 1
     analysis.paths = await find_paths(analysis.cut_sets)
-    return settled or number == _SCOUTINGS - 1
+    return quiet > 0
 
 
-async def _follow(mode: Mode, least: float) -> bool | None:
-    """Whether a design point that matters was added; None if the runs ran out."""
-    points, g = mode.margin.probe.seen(mode.name)
-    points = points[g < 0]
-    points, added, fruitless = points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")], False, 0
-    for _ in range(_SEARCHES):
+async def _follow(mode: Mode, least: float, tried: set[tuple[str, bytes]]) -> bool:
+    """Search from the failed runs that lie furthest from the known directions. Whether there may be more to find."""
+    points = mode.margin.probe.seen(mode.name)
+    added, fruitless = False, 0
+    while fruitless < _FRUITLESS and len(mode.planes) < _MOST_DESIGN_POINTS:
         for plane in mode.planes:
             points = points[points @ plane.alpha < plane.beta - 1]
-        if not len(points) or fruitless == 2:
+        points = points[np.array([(mode.name, point.tobytes()) not in tried for point in points], dtype=bool)]
+        if not len(points):
             break
-        found, points = await search_again(mode, points[0]), points[1:]
+        reach = np.max([points @ plane.alpha for plane in mode.planes] or [np.zeros(len(points))], axis=0)
+        start = points[np.argmin(np.maximum(reach, 0) + np.linalg.norm(points, axis=1) / 2)]
+        tried.add((mode.name, start.tobytes()))
+        found = await search_again(mode, start)
         if isinstance(found.problem, OutOfRuns):
-            return None
+            return True
         matters = mode.add(found) and found.plane is not None and found.plane.beta < least + 1.5
         added, fruitless = added or matters, fruitless + (not matters)
     return added
@@ -78,8 +76,10 @@ def design_centres(analysis: Analysis) -> tuple[Array, Array]:
 
 async def pilot_centres(probe: Probe) -> Array:
     """Without gradients: start at the nearest failed runs, and move each to the middle of the failures around it."""
-    points, g = probe.seen(SYSTEM)
-    centres = probe.planned(lambda: _distinct(points[g < 0]), "kernels", points[g < 0])
+    points = probe.seen(SYSTEM)
+    if len(points) and not points[0].any():
+        return probe.origin[None]
+    centres = probe.planned(lambda: _distinct(points), "kernels", points)
     for number in range(_PILOTS if len(centres) else 0):
         mixture = Mixture(centres, np.full(len(centres), 1 / len(centres)), probe.context.rng("pilot", number))
         points, weights = mixture.draw(60 + 5 * len(probe.origin))

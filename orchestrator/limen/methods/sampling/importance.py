@@ -36,8 +36,11 @@ async def importance(context: Context) -> Estimate:
             "A design point was not found, so the sample is centred on failed runs, if there were any. It may miss "
             "a failure region, and the interval would not show that. Check with method = 'subset' or 'guided-fs'."
         )
-    if not thorough:
-        warnings.append("The runs ran out while looking for further failure regions. Raise max_calls.")
+    elif not thorough:
+        warnings.append(
+            "The search for failure regions ended before it had stopped finding them, so pf may be too low. "
+            "Raise max_calls, or check with method = 'subset'."
+        )
     name = digest("mixture", context.calls, centres.shape, *(plane.point for p in analysis.paths for plane in p.planes))
     plan = context.decide(name, lambda: {"centres": centres, "shares": shares / (shares.sum() or 1.0)})
     mixture = Mixture(plan["centres"], plan["shares"], context.rng("importance"))

@@ -25,14 +25,17 @@ class Sum:
     count: int = 0
     total: float = 0.0
     squares: float = 0.0
+    largest: float = 0.0
 
     def add(self, weights: Array) -> None:
         self.count += len(weights)
         self.total += float(weights.sum())
         self.squares += float(np.square(weights).sum())
+        self.largest = float(weights.max(initial=self.largest))
 
     def __add__(self, other: "Sum") -> "Sum":
-        return Sum(self.count + other.count, self.total + other.total, self.squares + other.squares)
+        sums = self.count + other.count, self.total + other.total, self.squares + other.squares
+        return Sum(*sums, max(self.largest, other.largest))
 
     @property
     def effective(self) -> float:
@@ -87,7 +90,8 @@ class Count:
             return float(low), float(high) * (self._heaviest or 1.0)
         spread = math.sqrt(max(1 / event.effective - 1 / size, 1 / size**2))
         factor = math.exp(stdtrit(max(event.effective - 1, 1), 0.975) * spread)
-        return event.total / size / factor, event.total / size * factor
+        # Most samples lack their share of the rare heavy points, and so understate both pf and its error.
+        return event.total / size / factor, (event.total + event.largest) / size * factor
 
     def row(self) -> dict[str, Any]:
         beta, (lower, upper) = self.beta, self.interval

@@ -62,13 +62,13 @@ async def response_surface(context: Context) -> Estimate:
 
 def _plan(context: Context, rounds: list[_Round], total: int) -> Plan:
     spread, left = sum(len(each.points) for each in rounds if not each.near), total - context.calls
-    count = min(math.ceil(_SPREAD * total) - spread, left)
+    count, further = min(math.ceil(_SPREAD * total) - spread, left), min(left, math.ceil(total / 5))
     if count <= 0 and (surrogate := _fit(context, rounds)):
         points = integrate(context, surrogate, "plan", len(rounds))[1]
         if len(points):
-            return {"points": points[: min(left, math.ceil(total / 5))], "near": np.ones(1)}
+            return {"points": points[:further], "near": np.ones(1)}
     cube = Hypercube(context.problem.space.dimension, context.rng("surface"))
-    return {"points": cube.take(spread + (count if count > 0 else left))[spread:], "near": np.zeros(1)}
+    return {"points": cube.take(spread + (count if count > 0 else further))[spread:], "near": np.zeros(1)}
 
 
 def _names(rounds: list[_Round]) -> list[str]:

@@ -1,0 +1,131 @@
+import io
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from harness import drive
+from limen.errors import StudyError
+from limen.report.sweep_plot import sweep_figure
+from limen.study.study import Study
+from studies import BAR, FORCES, bar, normal, pratt
+
+DIAMETERS = {75: 1.980, 50: 1.617, 35: 1.359, 25: 1.143}
+
+
+def margin(design, g="R - S", **analysis):
+    """beta = (R.mean - S.mean) / 1.25"""
+    variables = {"R": normal(10, 1), "S": normal(5, 0.75)}
+    tables = {"variables": variables, "constants": {"a": 1.0, "b": 1.0, "v": [1, 2]}, "limit_state": {"g": g}}
+    return Study(tables | {"design": design, "analysis": {"method": "design", "target_beta": 3.0} | analysis})
+
+
+def test_a_sweep_of_two_parameters():
+    design = {"parameters": {"R": {"mean": {"lower": 7, "upper": 9, "points": 3}}, "a": [2, 1]}}
+    found = drive(margin(design, "R - S - a"), method="sweep").estimate
+    rows = list(found.details["sweep"].values())
+    assert [(row["R.mean"], row["a"]) for row in rows] == [(mean, a) for mean in (7, 8, 9) for a in (1, 2)]
+    assert [row["beta"] for row in rows] == pytest.approx([(row["R.mean"] - 5 - row["a"]) / 1.25 for row in rows])
+
+
+def test_a_sweep_by_sampling_shares_out_the_budget():
+    found = drive(margin({"parameters": {"S.std": [2, 3, 4]}, "method": "mcs"}), method="sweep", max_calls=9000)
+    assert found.calls == 9000
+    for row in found.estimate.details["sweep"].values():
+        assert row["beta"] == pytest.approx(5 / math.hypot(1, row["S.std"]), abs=row["beta_upper"] - row["beta_lower"])
+
+
+@pytest.mark.parametrize(("parameters", "panels"), [({"L": [30, 45, 60]}, 1), ({"L": [30, 60], "D.mean": [2, 3]}, 4)])
+def test_the_figure_of_a_sweep(parameters, panels):
+    study = bar({name: BAR[name] for name in ("buckling", "force")}, design={"parameters": parameters})
+    figure = sweep_figure(drive(study, method="sweep").estimate.details, 2.0)
+    figure.savefig(io.BytesIO())
+    assert (len(figure.axes), figure.axes[0].get_xlabel()) == (panels, "L")
+
+
+@pytest.mark.parametrize(("force", "diameter"), DIAMETERS.items())
+def test_the_diameter_for_five_percent(force, diameter):
+    load = {"dist": "normal", "mean": 25 * math.sqrt(2) if force == 35 else force, "cov": 0.1}
+    variables = {"D": {"dist": "normal", "mean": 2, "cov": 0.1}, "P": load}
+    study = bar(BAR["stress"], variables=variables, design={"parameters": {"D.mean": {"lower": 0.5, "upper": 4}}})
+    found = drive(study, method="design", target_beta=stats.norm.isf(0.05)).estimate
+    assert found.details["design"]["D.mean"] == pytest.approx(diameter, abs=1e-3)
+    assert found.pf == pytest.approx(0.05, rel=0.08)
+
+
+@pytest.mark.parametrize(("method", "error"), [("fosm", 1e-3), ("sorm", 1e-3), ("importance", 0.05), ("mcs", 0.25)])
+def test_sizing_by_other_methods(method, error):
+    design = {"parameters": {"S.mean": {"lower": 1, "upper": 9}}, "method": method}
+    assert drive(margin(design), samples=20_000).estimate.details["design"]["S.mean"] == pytest.approx(6.25, abs=error)
+
+
+@pytest.mark.parametrize("method", ["form", "sorm"])
+def test_an_optimum_that_is_not_at_a_vertex(method):
+    span = {"lower": 0.2, "upper": 5}
+    design = {"parameters": {"a": span, "b": span}, "cost": "a + 2 * b", "method": method}
+    found = drive(margin(design, "R - S / (a * b)")).estimate
+    product = optimize.brentq(lambda k: (10 - 5 / k) / math.hypot(1, 0.75 / k) - 3, 0.6, 5)
+    assert found.details["cost"] == pytest.approx(2 * math.sqrt(2 * product), rel=2e-3)
+    assert found.details["constraints"]["system"]["designed"] >= 3 - 1e-3
+
+
+def test_the_lightest_pratt_truss_member_by_member():
+    parameters = {f"D[{index}].mean": {"lower": 1, "upper": 3} for index in (0, 2, 4, 5, 8)}
+    design = {"parameters": parameters, "cost": "sum(D^2)", "constraints": {"yield": 1.645}}
+    study = pratt({"dist": "normal", "mean": 2, "cov": 0.1, "size": 13}, design=design)
+    found = drive(study, method="design", samples=20_000).estimate
+    expected = [DIAMETERS.get(int(force), 1) for force in np.take(FORCES, (0, 2, 4, 5, 8))]
+    assert list(found.details["design"].values()) == pytest.approx(expected, abs=1e-3)
+    assert found.details["constraints"]["yield[5]"]["verified"] == pytest.approx(1.65, abs=0.1)
+
+
+def test_listed_sizes():
+    design = {"parameters": {"R.mean": [7, 8, 9.5, 12]}}
+    assert drive(margin(design)).estimate.details["design"] == {"R.mean": 9.5}
+
+
+@pytest.mark.parametrize(("upper", "cost", "words"), [(8, None, "missed"), (8, "R", "No design was found")])
+def test_a_target_out_of_reach_gives_no_design(upper, cost, words):
+    found = drive(margin({"parameters": {"R.mean": {"lower": 6, "upper": upper}}, "cost": cost})).estimate
+    assert (found.status, found.beta, found.details) == ("not_converged", None, {})
+    assert words in found.warnings[0]
+
+
+def test_the_verification_exposes_a_design_that_form_flatters():
+    design = {"parameters": {"a": {"lower": 0, "upper": 6}}}
+    found = drive(margin(design, "a + R - 10 - 0.2 * (S - 5)^2")).estimate
+    assert found.estimates["form"]["beta"] == pytest.approx(3, abs=1e-3)
+    assert found.beta < 2.9
+    assert "misses its target" in found.warnings[0]
+
+
+def test_varying_components():
+    study = pratt().varied({"D[3].mean": 3, "force[0]": 10, "D.std": 0.3})
+    assert study.medians[2:5] == pytest.approx([2, 3, 2])
+    assert (study.space.marginals[3].std, study.tables.constants["force"][:2]) == (pytest.approx(0.3), [10, 75])
+    assert np.array_equal(pratt().medians[:13], np.full(13, 2))
+
+
+@pytest.mark.parametrize(
+    ("design", "message"),
+    [
+        ({"parameters": {"R": [1, 2]}}, "design.parameters.R: .*Did you mean 'R.mean'"),
+        ({"parameters": {"R.men": [1, 2]}}, "Did you mean 'mean'"),
+        ({"parameters": {"v[2]": [1, 2]}}, "counted from 0"),
+        ({"parameters": {"R.std": [-1, 2]}}, "design.parameters.R.std: within its range"),
+        ({"parameters": {"a": {"lower": 2, "upper": 1}}}, "a greater `upper`"),
+        ({"parameters": {"a": {"lower": 2, "uper": 3}}}, "Did you mean 'upper'"),
+        ({"parameters": {}}, "design.parameters"),
+        ({"parameters": {"a": [1, 2]}, "method": "sweep"}, "design.method"),
+        ({"parameters": {"a": [1, 2]}, "verify": "form"}, "design.verify"),
+        ({"parameters": {"a": [1, 2]}, "cost": "v * a"}, r"design.cost: .*sum\(\)"),
+        ({"parameters": {"a": [1, 2]}, "cost": "c"}, "design.cost"),
+        ({"parameters": {"a": [1, 2]}, "constraints": {"sytem": 3}}, "Did you mean 'system'"),
+        ({"parameters": {"a": [1, 2], "b": [1, 2]}}, "design.cost: is missing"),
+        (None, "design: is missing"),
+    ],
+)
+def test_mistakes_name_their_key(design, message):
+    with pytest.raises(StudyError, match=message):
+        drive(margin(design))

@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 from jinja2 import meta, nodes
@@ -21,7 +21,11 @@ from limen.solver.files import File
 from limen.solver.logs import printable
 from limen.solver.templates import FRAME, deck_bytes, make_environment, source_text
 
+if TYPE_CHECKING:
+    from limen.solver.mesh.shapes import StudyMesh
+
 _LIBRARY = "limen/"
+_MESH_KEY = "solver.mesh"
 _JINJA_NAMES = {"loop", "caller", "varargs", "kwargs", "self", "super"}
 
 
@@ -51,6 +55,12 @@ class Deck:
             self._roots.insert(0, path.parent)
             self._add_template(path, self.main)
         self._add_side_files(adapter)
+        self.mesh: StudyMesh | None = None
+        if adapter.settings.mesh is not None:
+            from limen.solver.mesh import shapes
+
+            self.mesh = shapes.StudyMesh(folder, adapter.settings.mesh)
+            self.extras["mesh"] = self.mesh.mesh
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_environment": None, "_readable": None}
@@ -127,8 +137,12 @@ class Deck:
                 included = list(meta.find_referenced_templates(trees[name]))
                 computed |= None in included
                 waiting += filter(None, included)
-        if computed:
+        if self.mesh and "mesh" in inputs:
+            raise StudyError("is called `mesh` in the deck, as is a variable or constant. Rename that.", key=_MESH_KEY)
+        if computed or self.mesh:
             list(self.render(inputs))
+        if self.mesh:
+            self.mesh.sealed = True
         self._sealed = True
         known = [*inputs, *self.extras, *self._environment.globals]
         defined = _JINJA_NAMES.union(known, *map(_defined_names, trees.values()))
@@ -138,6 +152,8 @@ class Deck:
                 if node.name not in defined and not computed and not name.startswith(_LIBRARY):
                     raise self._error(_undefined(node.name, known), name, node.lineno)
                 used.add(node.name)
+        if self.mesh and not computed and "mesh" not in used:
+            raise StudyError("is not used. Write it into the deck with the macros of mesh_file.j2.", key=_MESH_KEY)
         return set(inputs) if computed else used & set(inputs)
 
     def render(self, inputs: Inputs) -> Iterator[tuple[str, File]]:
@@ -202,6 +218,8 @@ def _defined_names(tree: nodes.Template) -> set[str]:
 
 
 def _undefined(name: str, known: Collection[str]) -> str:
+    if name == "mesh":
+        return "'mesh' is not defined. Name a mesh file in the study, as `mesh` under [solver]."
     return f"'{name}' is not a variable or a constant of the study. {suggest(name, known)}"
 
 

@@ -102,6 +102,7 @@ class Model:
         adapter, deck = self._adapter, self._deck
         parts: dict[str, Any] = {"solver kind": self.settings.kind}
         parts |= {f"file {name}": file.data for name, file in (deck.copied | deck.sources).items()}
+        parts |= deck.mesh.fingerprint() if deck.mesh else {}
         options = adapter.options.model_dump(mode="json", exclude_defaults=True, exclude=set(adapter.neutral_options))
         parts |= {f"solver option {name}": value for name, value in options.items()}
         if adapter.templated_command:

@@ -6,18 +6,22 @@ from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from typing import Any
 
 import jinja2
+import numpy as np
 from jinja2 import nodes
 from jinja2.filters import sync_do_join
 from jinja2.sandbox import SandboxedEnvironment
 
 from limen.solver.adapter import Adapter
+from limen.solver.arrays import ARRAY_METHODS, elementwise, lines
 from limen.solver.files import plain_text
 from limen.solver.numbers import format_number
 
-_MATH = "sqrt exp log log10 sin cos tan asin acos atan atan2 sinh cosh tanh hypot radians degrees floor ceil pi"
-GLOBALS: dict[str, Any] = {name: getattr(math, name) for name in _MATH.split()} | {
-    each.__name__: each for each in (abs, min, max, sum, len, round, int, float, zip, enumerate)
-}
+_MATH = "sqrt exp log log10 sin cos tan asin acos atan atan2 sinh cosh tanh hypot radians degrees floor ceil"
+GLOBALS: dict[str, Any] = (
+    {name: elementwise(name) for name in _MATH.split()}
+    | {"pi": math.pi}
+    | {each.__name__: each for each in (abs, min, max, sum, len, round, int, float, zip, enumerate)}
+)
 
 _CR = "\u2029"
 """Stands for a carriage return while Jinja, which would rewrite line ends, has the text. It is white space too."""
@@ -48,6 +52,13 @@ def deck_bytes(text: str) -> bytes:
     return text.replace(_CR, "\r").encode(errors="surrogateescape")
 
 
+class _Sandbox(SandboxedEnvironment):
+    def is_safe_attribute(self, obj: Any, attr: str, value: Any) -> bool:
+        if isinstance(obj, np.ndarray | np.generic):
+            return attr in ARRAY_METHODS
+        return super().is_safe_attribute(obj, attr, value)
+
+
 class _Loader(jinja2.BaseLoader):
     def __init__(self, source: Callable[[str], str]) -> None:
         self._source = source
@@ -73,6 +84,7 @@ def make_environment(adapter: Adapter, source: Callable[[str], str]) -> Sandboxe
     """`source` gives a template's text by name, or raises `jinja2.TemplateNotFound`."""
 
     def show(value: Any) -> Any:
+        value = value.tolist() if isinstance(value, np.ndarray) else value
         if isinstance(value, float | complex):
             if isinstance(value, complex) or not math.isfinite(value):
                 raise ValueError(f"the value is {value}, which no solver can use")
@@ -87,7 +99,7 @@ def make_environment(adapter: Adapter, source: Callable[[str], str]) -> Sandboxe
             items = [context.environment.getitem(item, attribute) for item in items]
         return sync_do_join(context, map(show, items), d)
 
-    environment = SandboxedEnvironment(
+    environment = _Sandbox(
         loader=_Loader(source),
         undefined=jinja2.StrictUndefined,
         finalize=show,
@@ -100,6 +112,7 @@ def make_environment(adapter: Adapter, source: Callable[[str], str]) -> Sandboxe
     own: Mapping[str, Callable[..., Any]] = {
         "string": lambda value: str(show(value)),
         "join": join,
+        "lines": lines,
         "width": lambda value, width: format_number(value + 0.0, width).rjust(width),
         "_whole_lines": lambda text, cr: text if text.endswith("\n") or not text else f"{text}{cr}\n",
     }

@@ -2,7 +2,7 @@
 
     python benchmarks/what_if.py METHOD [SEED ...]
 
-Each formula study in cases/ is run once, and then asked about ten other loads. The true answers come from the
+Each formula study in cases/ is run once, and then asked about some ten other loads. The true answers come from the
 formula itself, evaluated on a fine grid along 32,768 lines.
 """
 

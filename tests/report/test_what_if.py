@@ -68,6 +68,7 @@ def test_a_question_outside_the_sample_is_warned_of(campaign, flags):
         ("--std -1", "--std: must be above 0"),
         ("--std 1 --cov 0.1", "only one"),
         ("--dist gumble", "Did you mean 'gumbel'"),
+        ("--dist rayleigh", "takes loc, scale"),
         ("--mean nan", "give a number"),
         ("--dist lognormal --mean=-5", "--mean: is -5"),
     ],
@@ -102,6 +103,12 @@ def test_a_load_that_can_reverse_is_warned_of(tmp_path):
     limen.run(margin("min(R - Q, Q + 5)", normal(70, 5)), method="fs", out=tmp_path)
     found = ask("whatif", tmp_path, "--mean", 30, "--std", 20)
     assert holds(found, 1.74) and "Q below 0" in " ".join(found["warnings"])
+
+
+def test_a_study_of_one_variable_has_no_sampling_error(tmp_path):
+    limen.run(Study({"variables": {"Q": normal(60, 10)}, "limit_state": {"g": "95 - Q"}}), method="fs", out=tmp_path)
+    found = ask("whatif", tmp_path, "--mean", 70)
+    assert found["beta_interval"] == pytest.approx([2.5, 2.5], abs=0.1) and not found["warnings"]
 
 
 def test_refusals(tmp_path):

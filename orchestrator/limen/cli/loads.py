@@ -68,6 +68,9 @@ def _blaming_flags() -> Iterator[None]:
     except StudyError as error:
         if error.file is None and error.key and error.key.isidentifier():
             error.key = f"--{error.key}" if error.key in (*_PARAMETERS, "dist") else f"--param {error.key}"
+        if error.problem.startswith("unknown key"):
+            takes = error.problem.partition(".")[0].rpartition("takes ")[2]
+            error.problem = f"this distribution takes {takes}. Give each like --param scale=2.5, or use another --dist."
         for name in _PARAMETERS:
             error.problem = error.problem.replace(f"`{name}`", f"--{name}")
         error.problem = error.problem.replace(" A fixed value belongs in [constants].", " Give a small one instead.")

@@ -40,6 +40,10 @@ def export(campaign: StoredCampaign, folder: Path) -> dict[Path, int | None]:
 
 
 def _runs(campaign: StoredCampaign) -> Iterator[Row]:
+    # A list that is the same for every run, such as a mesh's coordinates, is left to study.json.
+    fixed = {name: value for name, value in campaign.tables.get("constants", {}).items() if isinstance(value, list)}
+    for layout in campaign.journal.layouts().values():
+        fixed = {name: value for name, value in fixed.items() if layout["constants"].get(name, value) == value}
     for run in campaign.runs():
         g, record = campaign.g(run), run.record
         yield {
@@ -47,7 +51,7 @@ def _runs(campaign: StoredCampaign) -> Iterator[Row]:
             "outcome": record.outcome.value,
             "g": g if math.isfinite(g) else None,
             "failed": None if math.isnan(g) else g < 0,
-            "inputs": campaign.inputs(run),
+            "inputs": {name: value for name, value in campaign.inputs(run).items() if name not in fixed},
             "responses": record.responses,
             "seconds": record.seconds,
             "cores": run.cores,

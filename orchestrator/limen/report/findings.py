@@ -74,7 +74,7 @@ def variables(answer: Answer, most: int, units: Mapping[str, str] | None = None)
 def facts(answer: Answer) -> dict[str, str]:
     """The details that fit on a line."""
     plain = {key: value for key, value in answer["details"].items() if not is_tabular(value) and key not in _FOR_PLOTS}
-    return {words(key): text for key, value in plain.items() if (text := cell(value, key))}
+    return {words(key): text for key, value in plain.items() if (text := cell(value, key, 4))}
 
 
 def detail_tables(answer: Answer, most: int) -> list[Listing]:

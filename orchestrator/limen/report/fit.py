@@ -20,6 +20,7 @@ from limen.study.csv_table import read_csv
 from limen.study.study import Study
 
 METHOD = "fit"
+_LARGEST = 1e30
 _UNITS_APART = 100
 """Medians that differ by this factor are more likely in different units than a real structure's."""
 
@@ -32,6 +33,8 @@ def fit_resistances(file: Path, column: str | None, load: Load, target_beta: flo
     values = np.array(table.column(column))
     if len(values) < 2:
         raise StudyError("has one resistance. Give a sample of them, one a row.", file=file)
+    if np.abs(values).max() > _LARGEST:
+        raise StudyError(f"has a value beyond {_LARGEST:g}. Remove it, if it stands for a missing one.", file=file)
     study = Study(
         {
             "title": f"Resistances in {file.name}",

@@ -24,6 +24,7 @@ _DRIFT, _LEAST_ERROR = 1.25, 0.012
 _FEWEST_LINES = 30
 _OPENING = 30
 """Characters that tell one kind of warning from another."""
+_POORLY, _UNCOVERED = "The stored sample covers this load poorly", "The stored sample does not cover this load"
 _CURE = "Run the study with this load."
 
 
@@ -60,14 +61,14 @@ class Reloading:
         if beta - worst > _WORST * max(abs(beta), 1) and place:
             lower = min(lower, worst)
             warnings.append(
-                f"The stored sample does not cover this load: no run shows the structure to be safe with {place}. "
+                f"{_UNCOVERED}: no run shows the structure to be safe with {place}. "
                 f"If it fails there, beta is {worst:.2f}. {_CURE}"
             )
         if found.beta is None and not warnings:
             outcome = "never" if beta > 0 else "always"
-            warnings.append(f"The stored sample does not cover this load: it {outcome} fails under it. {_CURE}")
+            warnings.append(f"{_UNCOVERED}: it {outcome} fails under it. {_CURE}")
         if found.beta is not None and not warnings and found.upper - lower > 2 * _ROUGH * max(abs(beta), 1):
-            warnings.append(f"The stored sample covers this load poorly, so go by the interval. {_CURE}")
+            warnings.append(f"{_POORLY}, so go by the interval. {_CURE}")
         return Reloaded(found.beta, lower, found.upper, (*warnings, *inherited))
 
     def _unanchored(self, load: Marginal) -> float:
@@ -100,10 +101,16 @@ class Reloading:
     def _from_sample(self, load: Marginal) -> Reloaded:
         """Failure Sampling's own analysis, with whatever the campaign added to its interval."""
         found, base = self._assessed(load), self._baseline
-        # A study of one variable has one line, and no sampling error to warn of.
-        exact = len(self._lines.weight) == 1 and not self._answer["warnings"] and found.beta is not None
-        doubts = [] if exact else [with_cure(text, _CURE) for text in found.warnings if "poor choice" not in text]
-        found = found._replace(warnings=tuple(f"The stored sample covers this load poorly. {text}" for text in doubts))
+        if len(self._lines.weight) == 1 and found.beta is not None and not self._answer["warnings"]:
+            # A study of one variable has one line, and no error but that of its root.
+            less, more = (margin * max(self._original.std / load.std, 1) for margin in self._margins)
+            return Reloaded(found.beta, found.beta - less, found.beta + more)
+        doubts = (
+            text if text in self._answer["warnings"] else f"{_POORLY}. {with_cure(text, _CURE)}"
+            for text in found.warnings
+            if "poor choice" not in text
+        )
+        found = found._replace(warnings=tuple(doubts))
         if found.beta is None or base.beta is None:
             return found
         less, more = (
@@ -129,13 +136,16 @@ class Reloading:
         warnings = []
         if distance > _FAR:
             warnings.append(
-                f"The stored sample does not cover this load: its failures lie {distance:.1f} standard deviations "
+                f"{_UNCOVERED}: its failures lie {distance:.1f} standard deviations "
                 f"from those that the solver's runs checked, where the surrogate may be wrong. {_CURE}"
             )
-        elif distance and (count := 1 / (new @ new)) < _FEWEST_LINES:
+        elif beta > lines.horizon:
             warnings.append(
-                f"The stored sample covers this load poorly: beta rests on {count:.0f} of its lines. {_CURE}"
+                f"{_UNCOVERED}: the campaign did not look for failures as rare as a "
+                f"beta of {beta:.1f}, so it may have missed another way to fail. {_CURE}"
             )
+        elif distance and (count := 1 / (new @ new)) < _FEWEST_LINES:
+            warnings.append(f"{_POORLY}: beta rests on {count:.0f} of its lines. {_CURE}")
         return Reloaded(beta, beta - less, beta + more, tuple(warnings))
 
     def _distance(self, new: Array, old: Array) -> float:

@@ -92,7 +92,9 @@ def resistance(lines: Lines) -> Figure | None:
     loads = _span(weakest, strongest, marginal.from_normal([-3.0, 3.0]))
     figure, axes = blank(lines.load.label, "probability density")
     count = int(np.clip(np.sqrt(share**2 / (sample.weights @ sample.weights)) * 1.2, 8, 40))
-    mass, edges = np.histogram(sample.values, count, sorted((weakest, strongest)), weights=sample.weights)
+    mass, edges = np.histogram(
+        sample.values, count, (min(weakest, strongest), max(weakest, strongest)), weights=sample.weights
+    )
     density = mass / np.diff(edges)
     name = "resistance (surrogate)" if lines.predicted else "resistance"
     axes.stairs(density, edges, fill=True, facecolor=PALE, edgecolor=SAMPLE, linewidth=0.6, label=name)
@@ -125,7 +127,7 @@ def tail(lines: Lines) -> Figure | None:
     # Evenly along the paper, so that every one of the few weakest is drawn.
     marks = np.unique(np.searchsorted(scores, np.linspace(scores[shown[0]], scores[-1], _MOST_POINTS)))
     loads = _span(sample.values[marks[0]], sample.quantiles(0.7), source, marginal.from_normal(side * -0.5))
-    figure, axes = blank(lines.load.label, "probability", height=3.4)
+    figure, axes = blank(lines.load.label, "probability", height=3.0)
     if not lines.correlated and failing[-1] > 0:
         axes.axvspan(*source, color=PALE, alpha=0.5, linewidth=0, label="source of 90% of pf")
     if lines.predicted:
@@ -150,7 +152,7 @@ def fragility(lines: Lines) -> Figure | None:
     if lines.correlated or (sample := _sample(lines)) is None:
         return None
     median, other = lines.load.marginal.median, lines.below if lines.side > 0 else lines.above
-    far_side = np.quantile(other[np.isfinite(other)], [0.1, 0.9]) if lines.two_sided else []
+    far_side = np.quantile(other[np.isfinite(other)], [0.1, 0.9]) if lines.two_sided else np.empty(0)
     loads = _span(sample.quantiles(0.001, 0.99), median, np.clip(far_side, *lines.explored))
     failed = lines.fragility(np.clip(loads, *lines.explored))
     figure, axes = blank(lines.load.label, "probability of failure", height=2.7)

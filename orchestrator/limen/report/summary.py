@@ -46,7 +46,9 @@ def _table_lines(table: Listing) -> list[str]:
     rows = [[shortened(cell, 70) for cell in row] for row in (table.heading, *table.rows) if row]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     aligns = [str.ljust if is_text else str.rjust for is_text in table.is_text]
-    lines = ["  ".join(align(*cell) for align, *cell in zip(aligns, row, widths, strict=True)) for row in rows]
+    lines = [
+        "  ".join(align(text, width) for align, text, width in zip(aligns, row, widths, strict=True)) for row in rows
+    ]
     more = [f"and {table.left_out:,} more, which --json lists"] if table.left_out else []
     return ["", *([f"{table.title}:"] if table.title else []), *(f"  {line}".rstrip() for line in [*lines, *more])]
 

@@ -81,12 +81,14 @@ def _survived(campaign: StoredCampaign, lines: Lines) -> tuple[float, float] | N
         return -math.inf, math.inf
     if not lines.predicted:
         return None
-    constants, loads = campaign.tables.get("constants", {}), []
+    constants, low, high = campaign.tables.get("constants", {}), math.inf, -math.inf
     for run in campaign.runs():
         inputs = campaign.inputs(run)
-        if all(inputs.get(name, value) == value for name, value in constants.items()) and campaign.g(run) >= 0:
-            loads.append(inputs[lines.load.name])
-    return min(loads, default=0.0), max(loads, default=0.0)
+        load = inputs.get(lines.load.name, math.nan)
+        is_ours = all(inputs.get(name, value) == value for name, value in constants.items())
+        if is_ours and not low <= load <= high and campaign.g(run) >= 0:
+            low, high = min(low, load), max(high, load)
+    return (low, high) if low <= high else (0.0, 0.0)
 
 
 def _mean_limit(

@@ -104,6 +104,6 @@ def basis(answer: Answer) -> str:
     if method == "fit":
         return f"By curves fitted to {answer['details']['samples']:,} given resistances."
     along = f" along {answer['control']}" if answer["control"] and method.endswith("fs") else ""
-    name = _METHODS.get(method, method)
+    name: str = _METHODS.get(method) or method
     name += f" ({method})" * (method not in name.replace(" ", "-"))
     return f"By {name}{along}, in {calls:,} run{'s' * (calls != 1)}. {_STATUSES[answer['status']]}"

@@ -77,3 +77,12 @@ def test_no_licence_for_too_long_stops_the_campaign():
         for batch in bench.start():
             bench.end(batch, "no_licence")
     assert 3600 <= bench.now <= 3902 and len(bench.backlog.waiting) == 1000
+
+
+def test_runs_that_always_outlast_their_workers_stop_the_campaign():
+    bench, lost = Bench(proven=False), 0
+    while (batches := bench.start()) and lost < 1000:
+        for batch in batches:
+            bench.backlog.lose(batch)
+            lost += 1
+    assert lost <= 20 and "memory or walltime" in str(bench.backlog.broken(Path()))

@@ -132,6 +132,8 @@ class Backlog:
         """A batch's worker has died. That uses up no attempt, and says nothing about the structure."""
         tasks = [task._replace(losses=task.losses + 1) for task in tasks]
         if tasks[0].losses < MOST_LOSSES:
+            if tasks[0].probe:
+                self._probe = tasks[0]
             return self.settle(tasks, [])
         run = Run(tasks[0].identity, Record(outcome=Outcome.CRASHED, message=_SET_ASIDE, warnings=(_SET_ASIDE,)))
         return self.settle([tasks[0]._replace(attempts=self._retries)], [run])
@@ -156,6 +158,7 @@ class Backlog:
         else:
             self._streak = []
         if task.probe:
+            self._probe = self._probe._replace(losses=0)
             if self._streak:
                 self.broken = lambda kept: broken_solver(self._streak, kept, proven=self._proven)
             return replace(run, state="probe")

@@ -92,13 +92,10 @@ class Pool:
             message = "Waiting for a licence."
         return {"workers": len(self._slots), "running": self._backlog.busy, "message": message}
 
-    def require_time_for_a_run(self) -> None:
-        """For a driver whose walltime ended without one finished run: going round the queue again may be futile."""
+    def longest_cut_short(self) -> float:
+        """After `close`: the share of the pool's life that the oldest run in flight had had. 0 if there was none."""
         now = time.monotonic()
-        if any(slot.tasks and now - slot.since > 0.8 * (now - self._began) for slot in self._slots):
-            raise LimenError(
-                "No run ends within the driver's walltime. Raise cluster.driver_walltime, and submit again."
-            )
+        return max(((now - slot.since) / (now - self._began) for slot in self._slots if slot.tasks), default=0.0)
 
     def close(self) -> None:
         """Runs in flight are killed."""
@@ -154,11 +151,18 @@ class Pool:
             if isinstance(item, list):
                 self._backlog.waiting.extend(item)
         ended = [slot for slot in self._slots if slot.future is not None and slot.future.done()] if news else []
-        for slot, reply in zip(ended, self._fetch(ended), strict=True):
+        replies = self._fetch(ended)
+        for slot, reply in zip(ended, replies, strict=True):
             if reply is None:
                 self._drop(slot)
             else:
                 self._settle(slot, reply)
+        # Only now, so that one worker's trouble costs none of the others' runs.
+        for reply in filter(None, replies):
+            for name, archive in reply.archives.items():
+                zipfile.ZipFile(io.BytesIO(archive)).extractall(self._folder.runs / name)
+            if reply.trouble:
+                raise LimenError(reply.trouble)
 
     def _fetch(self, slots: list[_Slot]) -> list[Reply | None]:
         """None where the worker died with the reply. Dask itself would wait for that worker to come back."""
@@ -174,22 +178,25 @@ class Pool:
                 reply: Reply = pickle.loads(arrival.result())
             except (KilledWorker, asyncio.CancelledError, CancelledError):
                 return None
+            except Exception as error:
+                return Reply(
+                    trouble=f"The worker {slot.worker} cannot make a run ({type(error).__name__}: {error}). Check that "
+                    "it has the same Python, Limen and Dask as the driver. The same command resumes."
+                )
             return reply
 
         async def fetch_all() -> list[Reply | None]:
+            # A fetch that is given up leaves a task of Dask's behind, whose exception asyncio would print.
+            asyncio.get_running_loop().set_exception_handler(lambda *_: None)
             return await asyncio.gather(*map(fetch, slots))
 
         return list(self._client.sync(fetch_all)) if slots else []
 
     def _settle(self, slot: _Slot, reply: Reply) -> None:
-        for name, archive in reply.archives.items():
-            zipfile.ZipFile(io.BytesIO(archive)).extractall(self._folder.runs / name)
         for run in self._backlog.settle(slot.tasks, reply.runs):
             self._runs.put(run)
             self._served = True
         slot.future, slot.tasks, slot.since = None, [], time.monotonic()
-        if reply.trouble:
-            raise LimenError(reply.trouble)
         if reply.out_of_time:
             self._drop(slot)
 

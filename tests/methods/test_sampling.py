@@ -116,3 +116,8 @@ def test_each_limit_state_gets_its_beta(method):
     found = drive(system({"a": "2 - x[0]", "b": "2.3 - x[1]"}), method=method, samples=20_000).estimate
     assert [found.components[name]["beta"] for name in "ab"] == pytest.approx([2, 2.3], abs=0.07)
     assert found.pf == pytest.approx(1 - stats.norm.cdf(2) * stats.norm.cdf(2.3), rel=0.1)
+
+
+def test_subset_is_not_misled_by_a_limit_state_in_small_units():
+    found = drive(system({"force": "1000 * (4 - x[0])", "strain": "(7 - x[1]) / 1000"}), method="subset").estimate
+    assert found.beta == pytest.approx(4, abs=0.15)

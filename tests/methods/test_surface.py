@@ -42,6 +42,6 @@ def test_a_surface_that_the_runs_deny_gives_no_beta():
 
 
 def test_each_limit_state_has_its_own_surface():
-    found = drive(bar({name: BAR[name] for name in ("buckling", "force")}), method="response-surface").estimate
+    found = drive(bar(BAR), method="response-surface").estimate
     assert found.components["force"]["beta"] == pytest.approx(0.884, abs=0.02)
     assert found.details["limit_state"] == "buckling"

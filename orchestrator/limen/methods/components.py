@@ -1,8 +1,10 @@
 """Reading one limit state or response from a batch's results."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from limen.methods.context import Values
+from limen.methods.context import Problem, Values
 from limen.probability.types import Array
 
 SYSTEM = ""
@@ -20,3 +22,9 @@ def column(values: Values, name: str) -> Array:
 def response(values: Values, name: str) -> Array:
     """A scalar response; NaN where the batch has none."""
     return values.responses.get(name, np.full(len(values.g), np.nan))
+
+
+def combined(problem: Problem, parts: Mapping[str, Array]) -> Array:
+    """The system's g from its limit states'. Scaling any of them changes its size, but never its sign."""
+    cuts = [np.max([parts[name] for name in cut], axis=0) for cut in problem.cut_sets(parts)]
+    return np.asarray(np.min(cuts, axis=0))

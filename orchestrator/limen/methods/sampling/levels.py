@@ -1,12 +1,13 @@
 """One climb of subset simulation: each level keeps the worst tenth of its points, and Markov chains refill it."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from limen.methods.components import column
+from limen.methods.components import column, combined
 from limen.methods.context import Context, Values
 from limen.methods.estimate import Estimate
 from limen.methods.sampling.tally import Tally
@@ -66,8 +67,8 @@ async def climb(context: Context, number: int, size: int) -> Climb:
     if len(points) < size or result.unanswered == size:
         result.problem = "budget" if len(points) < size else "stalled"
         return result
-    names, index = list(values.components), np.arange(size)
-    level = _Level(points, values.g, _failing(values, names), index, index)[~np.isnan(values.g)]
+    units, index = {name: _unit(g) for name, g in values.components.items()}, np.arange(size)
+    level = _Level(points, _margin(context, values, units), _failing(values, units), index, index)[~np.isnan(values.g)]
     scale = 0.6
     while True:
         threshold = _threshold(level.g)
@@ -75,16 +76,31 @@ async def climb(context: Context, number: int, size: int) -> Climb:
             result.problem = "stalled"
             return result
         kept = level.g < threshold
-        _record(result, level, kept, threshold, names)
+        _record(result, level, kept, threshold, units)
         if threshold == 0:
             return result
         if size - kept.sum() > context.remaining:
             result.problem = "budget"
             return result
-        level, scale = await _refill(context, result, number, level[kept], threshold, scale, names)
+        level, scale = await _refill(context, result, number, level[kept], threshold, scale, units)
 
 
-def _failing(values: Values, names: list[str]) -> Array:
+def _unit(g: Array) -> float:
+    """A limit state's scatter, as a power of two."""
+    finite = g[np.isfinite(g)]
+    scatter = (np.ptp(np.quantile(finite, [0.1, 0.9])) or np.abs(finite).max() / 8) if len(finite) else 0.0
+    return 2.0 ** round(math.log2(scatter or 1.0))
+
+
+def _margin(context: Context, values: Values, units: dict[str, float]) -> Array:
+    """The system's g. Its limit states are scaled alike, or the levels would follow the one with the smallest units."""
+    if not units:
+        return values.g
+    scaled = combined(context.problem, {name: column(values, name) / unit for name, unit in units.items()})
+    return np.where(np.isnan(scaled), values.g, scaled)
+
+
+def _failing(values: Values, names: Collection[str]) -> Array:
     return np.array([column(values, name) < 0 for name in names]).reshape(-1, len(values.g)).T
 
 
@@ -99,7 +115,7 @@ def _threshold(g: Array) -> float | None:
     return None if ordered[0] == edge else 0.0 if ordered[ordered < edge][-1] < 0 else float(edge)
 
 
-def _record(result: Climb, level: _Level, kept: Array, threshold: float, names: list[str]) -> None:
+def _record(result: Climb, level: _Level, kept: Array, threshold: float, names: Collection[str]) -> None:
     counted = level.failing if threshold == 0 else level.failing[~kept]
     for name, count in zip(names, counted.sum(axis=0).tolist(), strict=True):
         pf, seen = result.components.get(name, (0.0, 0))
@@ -118,7 +134,7 @@ def _record(result: Climb, level: _Level, kept: Array, threshold: float, names: 
 
 
 async def _refill(
-    context: Context, result: Climb, number: int, seeds: _Level, threshold: float, scale: float, names: list[str]
+    context: Context, result: Climb, number: int, seeds: _Level, threshold: float, scale: float, units: dict[str, float]
 ) -> tuple[_Level, float]:
     """Conditional sampling: all chains take a step at once, whose length adapts to how many were accepted."""
     name = f"{number}-{result.size}-{len(result.thresholds)}"
@@ -131,9 +147,10 @@ async def _refill(
         step = float(context.decide(f"{name}-{len(states)}", {"step": np.array([scale])}.copy)["step"][0])
         proposed = math.sqrt(1 - step * step) * state.points + step * rng.standard_normal(state.points.shape)
         values = await context.submit(proposed)
-        moved = values.g < threshold
-        state.points[moved], state.g[moved] = proposed[moved], values.g[moved]
-        state.failing[moved] = _failing(values, names)[moved]
+        g = _margin(context, values, units)
+        moved = g < threshold
+        state.points[moved], state.g[moved] = proposed[moved], g[moved]
+        state.failing[moved] = _failing(values, units)[moved]
         states.append(state)
         asked, lost = asked + len(moved), lost + int(np.isnan(values.g).sum())
         scale = min(1.0, step * math.exp((moved.mean() - _ACCEPTANCE) / math.sqrt(len(states) - 1)))

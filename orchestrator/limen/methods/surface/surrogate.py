@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from limen.methods.components import SYSTEM
+from limen.methods.components import SYSTEM, combined
 from limen.methods.context import Context, Values
 from limen.methods.estimate import Estimate
 from limen.methods.learner import Learner
@@ -28,16 +28,13 @@ def integrate(context: Context, surrogate: Surrogate, *stream: str | int) -> tup
     points, margins = [], []
     while learner.final is None:
         for batch in learner.ask():
-            parts = {name: chaos(batch.points) for name, chaos in surrogate.items()}
-            values = Values(g=parts[SYSTEM]) if SYSTEM in parts else _combined(context, parts)
+            parts = {name: chaos(batch.points) / (chaos.std or 1.0) for name, chaos in surrogate.items()}
+            values = (
+                Values(g=parts[SYSTEM]) if SYSTEM in parts else Values(g=combined(problem, parts), components=parts)
+            )
             learner.tell(batch, values)
             points.append(batch.points)
             margins.append(np.abs(values.g))
     sampled, margin = np.vstack(points)[-_SAMPLES:], np.concatenate(margins)[-_SAMPLES:]
     near = margin <= np.quantile(margin, 0.25) if learner.final.beta is not None else np.zeros(len(margin), dtype=bool)
     return learner.final, sampled[near]
-
-
-def _combined(context: Context, parts: dict[str, Array]) -> Values:
-    cuts = [np.max([parts[name] for name in cut], axis=0) for cut in context.problem.cut_sets(parts)]
-    return Values(g=np.min(cuts, axis=0), components=parts)

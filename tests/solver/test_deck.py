@@ -39,6 +39,7 @@ def test_marks_and_utf16_become_plain_text(encoding):
         ("a {% if true %}b{% endif %}\nc\n", "a b\nc\n"),
         ("{% if true %}b{% endif %}\nc\n", "b\nc\n"),
         ("a\n{%- for v in [1, 2] %}\n{{ v }}\n{%- endfor %}\nb", "a\n1\n2\nb"),
+        ("{% macro m() %}\nb\n{%- endmacro %}\na\n{{ m() }}\nc", "a\nb\nc"),
         ("{% raw %}{{ x }}\n{% if %}\n{% endraw %}", "{{ x }}\n{% if %}\n"),
         ("{{ sqrt(4) }} {{ 1 / 3 | float | width(8) | length }} {{ (1 / 3) | width(8) }}", "2.0 0.125 0.333333"),
     ],

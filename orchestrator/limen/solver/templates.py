@@ -27,7 +27,7 @@ _CR = "\u2029"
 """Stands for a carriage return while Jinja, which would rewrite line ends, has the text. It is white space too."""
 _LONE_TAG = re.compile(
     r"(\{%[-+]?\s*raw\b.*?endraw\s*[-+]?%\})"
-    rf"|^[ \t]*(\{{%(?![-+]|\s*(?:raw|include)\b)(?:(?!%\}}).)*?|\{{#(?!-)(?:(?!#\}}).)*?)"
+    rf"|^[ \t]*(\{{%(?!\+|-(?!\s*endmacro\b)|\s*(?:raw|include)\b)(?:(?!%\}}).)*?|\{{#(?!-)(?:(?!#\}}).)*?)"
     rf"(?<![-+])([%#]\}})[ \t]*{_CR}?\n",
     re.DOTALL | re.MULTILINE,
 )

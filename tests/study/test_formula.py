@@ -38,7 +38,17 @@ def test_values(text, expected):
     assert value(text) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("text", ["where(sqrt(b) > 1, -1, 1)", "max(log(b), 1)", "sqrt(b)**0", "crossing(v, abs(v))"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "where(a / 0 < 1, -1, 1)",
+        "min(a / 0, 1)",
+        "where(sqrt(b) > 1, -1, 1)",
+        "max(log(b), 1)",
+        "sqrt(b)**0",
+        "crossing(v, abs(v))",
+    ],
+)
 def test_no_answer_never_becomes_one(text):
     assert math.isnan(value(text))
 

@@ -86,6 +86,17 @@ def test_correlation_matrix_files(tmp_path, matrix):
     assert study.space.correlation == pytest.approx(np.array([[1, 0.3, 0], [0.3, 1, -0.125], [0, -0.125, 1]]))
 
 
+def test_a_matrix_that_names_other_variables_than_between_is_refused(tmp_path):
+    (tmp_path / "r.csv").write_text("S[0],S[1]\n1,0.3\n0.3,1\n")
+    with pytest.raises(StudyError, match="has 'R'"):
+        load(tmp_path, TEXT.replace("rho = 0.3", 'file = "r.csv"'))
+
+
+def test_letter_case_is_free_in_a_scipy_familys_keys(tmp_path):
+    study = load(tmp_path, TEXT.replace('"normal", mean = 5, std = 1', '"exponnorm", k = 2, LOC = 5, Scale = 3'))
+    assert study.space.marginals[1].mean == pytest.approx(11)
+
+
 def test_a_site_profile_gives_what_the_study_does_not(tmp_path):
     (tmp_path / "site.toml").write_text('[cluster]\nkind = "slurm"\nwalltime = "2d"\n')
     cluster = load(tmp_path, TEXT + 'profile = "site.toml"').cluster

@@ -63,7 +63,9 @@ def make_marginal(name: str, parameters: Mapping[str, float]) -> Marginal:
     """
     family = name.strip().lower().removeprefix("scipy.").removeprefix("stats.").replace("-", "_").replace(" ", "_")
     family = _SYNONYMS.get(family, family).replace("\u00e9", "e")
-    given = dict(parameters)
+    given = {key.lower(): value for key, value in parameters.items()}
+    if len(given) < len(parameters):
+        raise StudyError("has a parameter twice, in different letter case. Remove one.")
     lower, upper = given.pop("lower", -math.inf), given.pop("upper", math.inf)
     if lower >= upper:
         raise StudyError(f"is {lower:g}, which is not below upper ({upper:g}). Swap or correct them.", key="lower")
@@ -145,6 +147,7 @@ def _beta(given: Mapping[str, float], lower: float, upper: float) -> Any:
 def _from_scipy(family: str, given: Mapping[str, float]) -> Any:
     distribution = getattr(stats, family)
     shapes = distribution.shapes.replace(",", " ").split() if distribution.shapes else []
+    given = {next((shape for shape in shapes if shape.lower() == key), key): value for key, value in given.items()}
     if len(shapes) == 1 and shapes[0] not in given:
         given = {shapes[0] if key == "shape" else key: value for key, value in given.items()}
     _refuse_others(given, [*shapes, "loc", "scale"])

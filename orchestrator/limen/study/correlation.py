@@ -51,6 +51,9 @@ def _stated(table: Correlation, folder: Path, key: str) -> tuple[Sequence[str], 
         labels, block = _read_matrix(read_csv(folder / table.file))
         if not labels and not table.between:
             raise StudyError(f"{table.file} names no variables. List them, in its order, in `between`.", key=key)
+        listed = {name.partition("[")[0] for name in table.between}
+        if labels and listed and (odd := listed ^ {name.partition("[")[0] for name in labels}):
+            raise StudyError(f"only one of `between` and {table.file} has '{min(odd)}'. Make them agree.", key=key)
         return labels or table.between, block
     if table.rho is None or table.file is not None:
         raise StudyError("give either `rho` or `file`.", key=key)

@@ -69,7 +69,7 @@ OPERATORS: dict[str, Callable[..., Array]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
-    "/": np.divide,
+    "/": lambda numerator, denominator: np.where(denominator == 0, np.nan, numerator / denominator),
     "**": _power,
     "negate": np.negative,
     "and": _logical(np.logical_and),

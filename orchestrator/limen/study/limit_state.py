@@ -43,7 +43,7 @@ class Margins:
         components: dict[str, Array] = {}
         for name, formula in self._formulas.items():
             table = formula.evaluate(values)
-            # An infinite margin comes from a division by zero or an overflow, and proves nothing.
+            # An infinite margin comes from an overflow or the logarithm of zero, and proves nothing.
             table = np.broadcast_to(np.where(table == np.inf, np.nan, table), (points, table.shape[1]))
             for index, column in enumerate(table.T):
                 components[name if table.shape[1] == 1 else f"{name}[{index}]"] = column

@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+import limen
 from limen import LimenError
 from limen.campaign.cluster import batch
 from limen.cli import main
@@ -83,3 +84,14 @@ def test_job_ids_and_listings(tmp_path, monkeypatch, kind, commands, said, job, 
     fake(tmp_path, monkeypatch, submit, "echo 'Unknown queue' >&2; exit 1")
     with pytest.raises(LimenError, match="Unknown queue"):
         batch.submit(kind, "", tmp_path)
+
+
+def test_a_job_that_slurm_will_never_start_is_reported_and_cancelled_until_it_goes(tmp_path, monkeypatch):
+    queue, missed = tmp_path / "queue", tmp_path / "missed"
+    fake(tmp_path, monkeypatch, "sbatch", f"echo '71 PartitionTimeLimit' > {queue}; echo Submitted batch job 71")
+    fake(tmp_path, monkeypatch, "squeue", f"cat {queue}")
+    fake(tmp_path, monkeypatch, "scancel", f"if [ -e {missed} ]; then : > {queue}; else : > {missed}; exit 1; fi")
+    toy = Toy(tmp_path, cluster='kind = "slurm"\nworkers = 1\ninterface = "lo"\njob_folder = "jobs"')
+    with pytest.raises(LimenError, match="never start job 71: PartitionTimeLimit"):
+        limen.run(toy.study)
+    assert not queue.read_text() and not (toy.out / "jobs.json").exists()

@@ -10,7 +10,7 @@ from limen.campaign.claim import is_alive, live_driver, this_process
 from limen.campaign.cluster import batch
 from limen.campaign.cluster.fleet import cancel_leftovers, worker_script
 from limen.campaign.cluster.place import choose_place
-from limen.campaign.folder import Folder, read_json, write_json
+from limen.campaign.folder import Folder, read_json, replacing, write_json
 from limen.campaign.opening import FORMULA_FINGERPRINT, clear_failures, match_model, open_campaign
 from limen.campaign.order import Order, load_model
 from limen.campaign.status import idle_status, read_status, write_status
@@ -115,18 +115,21 @@ def status(folder: Folder) -> dict[str, object]:
         return found
     try:
         gone = batch.still_queued(note["kind"], [note["job"]]) == set() if "job" in note else is_alive(note) is False
+        obstacle = batch.obstacle(note["kind"], [note["job"]]) if "job" in note else None
     except LimenError:
         return found
     # The driver may have started, or even finished, while the batch system was being asked.
     found = read_status(folder)
     if gone and found["state"] == "queued":
         return found | idle_status("dead", f"The driver, {_describe(note)}, has ended early. See {log(folder)}.")
-    return found
+    return found | {"message": f"{obstacle} `limen stop` withdraws it."} if obstacle else found
 
 
 def stop(folder: Folder, *, drain: bool, patience: float = 90.0) -> bool:
     """Ask the driver to stop, or withdraw it from the queue. True once nothing of the campaign is left running."""
-    folder.stop_request.write_text(DRAIN if drain else "")
+    # Half written, a request to drain would read as one to kill.
+    with replacing(folder.stop_request) as request:
+        request.write_text(DRAIN if drain else "")
     deadline = time.monotonic() + (0 if drain else patience)
     note = read_json(folder.submission)
     while live_driver(folder) is not None or is_alive(note):

@@ -34,6 +34,7 @@ SYSTEMS = {
     "sge": System("sge.SGEJob", ("qstat", "-u"), frozenset({"Eqw"}), "JOB_ID"),
     "lsf": System("lsf.LSFJob", ("bjobs", "-w", "-u"), frozenset({"DONE", "EXIT"}), "LSB_JOBID"),
 }
+_NEVER_STARTS = re.compile(r"PartitionTimeLimit|PartitionConfig|(?:QOS|Assoc)Max\w+Per(?:Job|Node)\w*")
 
 
 @cache
@@ -140,6 +141,18 @@ def still_queued(kind: str, jobs: Collection[str]) -> set[str] | None:
     rows = [line.split() for line in answer.stdout.splitlines()]
     numbers = {row[0].partition(".")[0] for row in rows if row and not system.ended.intersection(row[1:])}
     return {job for job in jobs if job.partition(".")[0] in numbers}
+
+
+def obstacle(kind: str, jobs: Collection[str]) -> str | None:
+    """Why one of `jobs` will wait for ever. Slurm accepts a job that no node may run."""
+    listing = _call(["squeue", "-h", "-t", "PD", "-o", "%i %r", "-u", getpass.getuser()]) if kind == "slurm" else None
+    for job, _, reason in (line.partition(" ") for line in (listing.stdout.splitlines() if listing else ())):
+        if job in jobs and _NEVER_STARTS.fullmatch(reason.strip()):
+            return (
+                f"Slurm will never start job {job}: {reason.strip()}. Check `walltime`, `driver_walltime`, `cores`, "
+                "`memory`, `queue` and `account` in [cluster] against the site's limits."
+            )
+    return None
 
 
 def cancel(kind: str, jobs: Collection[str]) -> None:

@@ -65,6 +65,18 @@ def test_check_warns_of_what_would_waste_a_campaign(call, tmp_path):
         assert words in warnings
 
 
+def test_check_warns_of_a_resistance_from_a_deck_that_uses_the_control_variable(call, tmp_path):
+    toy = Toy(tmp_path)
+    toy.edit('g = "margin - spare"', 'resistance = "margin"')
+    assert "The deck uses the control variable S" in strict(call("check", toy.study, "--json")[1])["warnings"][0]
+
+
+def test_check_reports_an_adapter_that_trips_as_a_crashed_run(call, tmp_path, monkeypatch):
+    monkeypatch.setattr("limen_adapters.command.Command.classify", lambda *_: float("1.0E+"))
+    status, out, _ = call("check", Toy(tmp_path).study, "--json")
+    assert (status, strict(out)["outcome"]) == (1, "crashed") and "1.0E+" in strict(out)["message"]
+
+
 def test_run_prints_strict_json_alone(call):
     status, out, _ = call("run", CASES / "noisy.toml", "--method", "FS", "--seed", 2, "--max-calls", 900, "--json")
     result = strict(out)

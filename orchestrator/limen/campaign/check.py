@@ -10,10 +10,12 @@ from scipy.special import ndtri
 
 from limen.campaign.answer import coarse_output
 from limen.campaign.cluster.sizing import most_workers
+from limen.campaign.cluster.task import attempt
 from limen.campaign.folder import plain
 from limen.campaign.ledger import solver_values
 from limen.campaign.order import load_model
 from limen.campaign.variations import Variations
+from limen.errors import StudyError
 from limen.methods.registry import find_method
 from limen.solver.adapter import Outcome
 from limen.solver.model import Model
@@ -54,14 +56,23 @@ def check_study(study: Study) -> dict[str, Any]:
 def _trial(study: Study, model: Model) -> tuple[Record, Path | None]:
     folder, keep = Path(tempfile.mkdtemp(prefix="limen-check-")), False
     try:
-        model.check_installed()
-        record = model.run(study.inputs(study.medians), folder, study.cluster.cores)
+        _require_solver_here(study, model)
+        record = attempt(model, study.inputs(study.medians), folder, study.cluster.cores)
         keep = record.outcome is not Outcome.OK or model.settings.keep == "all"
         return record, folder if keep else None
     finally:
         model.close()
         if not keep:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _require_solver_here(study: Study, model: Model) -> None:
+    try:
+        model.check_installed()
+    except StudyError as error:
+        if study.cluster.kind != "local":
+            error.problem += " `limen check` makes its run on this machine, and without the lines of cluster.setup."
+        raise
 
 
 def _variables(study: Study) -> dict[str, dict[str, Any]]:
@@ -103,6 +114,11 @@ def _warnings(study: Study, model: Model | None, g: float) -> list[str]:
         reaches = name in study.margins.names or (solver_matters and name in in_solver)
         if not (reaches if model else _moves_g(study, study.control)):
             warnings.append(f"g ignores the control variable {control}. Name one that drives failure, or leave it out.")
+        if model and study.tables.limit_state.resistance and name in in_solver and model.settings.template:
+            warnings.append(
+                f"The deck uses the control variable {control}, but `resistance` must come out the same at any value "
+                "of it. Unless it does, load the model with a fixed reference value, or write the limit state as `g`."
+            )
     return warnings
 
 

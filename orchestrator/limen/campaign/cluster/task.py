@@ -9,6 +9,7 @@ import shutil
 import tempfile
 import threading
 import time
+import traceback
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from limen.campaign.folder import Folder, cannot_write
 from limen.campaign.run import Identity, Run
 from limen.errors import LimenError
 from limen.solver.adapter import Inputs, Outcome
+from limen.solver.record import Record
 
 if TYPE_CHECKING:
     from limen.solver.model import Model
@@ -69,6 +71,19 @@ class Reply:
     """Why the campaign cannot go on."""
 
 
+def attempt(model: "Model", inputs: Inputs, folder: Path, cores: int) -> Record:
+    """One run. Output that trips its adapter must not end the campaign, which would meet it again on resuming."""
+    started = time.monotonic()
+    try:
+        return model.run(inputs, folder, cores)
+    except (OSError, LimenError):
+        raise
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        message = f"The adapter failed on this run, at {place.filename}:{place.lineno}: {error!r:.1000}"
+        return Record(outcome=Outcome.CRASHED, message=message, seconds=time.monotonic() - started)
+
+
 class _Slot:
     """One campaign's solver in one thread of a worker."""
 
@@ -111,7 +126,7 @@ class _Slot:
         self.scratch.mkdir(mode=0o700, parents=True, exist_ok=True)
         folder = self.scratch / f"{task.identity.key[:4].hex()}-{secrets.token_hex(3)}"
         try:
-            record = setup.model.run(task.inputs, folder, setup.cores)
+            record = attempt(setup.model, task.inputs, folder, setup.cores)
             if record.outcome is not Outcome.OK and not setup.local:
                 # A batch system ends a job by signalling all its processes. Let the worker die too, and say nothing.
                 time.sleep(0.25)

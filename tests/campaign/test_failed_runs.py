@@ -1,12 +1,16 @@
 """A run without an answer is never safe, and a solver that cannot run stops the campaign early."""
 
 import json
+import time
+from dataclasses import replace
 
 import psutil
 import pytest
 
 import limen
-from toy import Toy, run_limen, wait_for, workers_of
+from limen.campaign.driver import run_campaign
+from limen.campaign.order import make_order
+from toy import Toy, answer, run_limen, wait_for, workers_of
 
 SAMPLE = 'method = "mcs"\nsamples = 40'
 
@@ -20,6 +24,47 @@ def test_a_broken_deck_stops_early_and_can_be_mended_in_place(tmp_path):
     toy.behave()
     toy.deck.write_text(toy.deck.read_text() + " ")
     assert toy.run()["outcomes"] == {"ok": 40}
+
+
+OUTAGE = """
+import pathlib
+def solve(R, S, home):
+    with open(f"{home}/count", "a") as count:
+        count.write(".")
+        if count.tell() > int(pathlib.Path(home, "last").read_text()):
+            raise OSError("the file server is down")
+    return R - S * (1 + R / 50)
+"""
+
+
+def test_an_outage_leaves_no_trace_in_the_answer(tmp_path):
+    (tmp_path / "model.py").write_text(OUTAGE)
+    tables = {
+        "variables": {name: {"dist": "normal", "mean": mean, "std": 1} for name, mean in (("R", 10), ("S", 4))},
+        "constants": {"home": str(tmp_path)},
+        "solver": {"kind": "python", "function": "model.py:solve", "retries": 0},
+        "responses": {"margin": {}},
+        "limit_state": {"g": "margin"},
+        "analysis": {"max_calls": 150},
+        "cluster": {"workers": 1},
+    }
+    study = limen.Study(tables, folder=tmp_path)
+    (tmp_path / "last").write_text("30")
+    with pytest.raises(limen.LimenError, match="file server is down"):
+        limen.run(study)
+    (tmp_path / "last").write_text("9999")
+    resumed = limen.run(study)
+    assert answer(resumed) == answer(limen.run(study, out=tmp_path / "clean"))
+    assert resumed.new_calls == resumed.calls - 30
+
+
+def test_a_driver_whose_jobs_only_cut_runs_short_does_not_requeue_for_ever(tmp_path):
+    toy = Toy(tmp_path, cluster="workers = 1", seconds=600)
+    order = make_order(limen.Study.load(toy.study), None)
+    with pytest.raises(limen.LimenError, match="Raise cluster"):
+        for seconds in range(4, 30):
+            assert toy.launches < 3
+            assert run_campaign(replace(order, deadline=time.monotonic() + seconds))[1] == "walltime"
 
 
 def test_a_deck_that_never_converges_is_not_certain_collapse(tmp_path):

@@ -42,6 +42,8 @@ class Analysis:
 
     def __init__(self, journal: Journal, study: Study, settings: AnalysisSettings) -> None:
         self._journal = journal
+        self._made: dict[str, int] = {}
+        """This driver's plans, each with the number of the last run that it could have rested on."""
         question, chosen = _question(study), settings.model_dump(exclude_defaults=True)
         self.name = f"{digest(question, chosen).hex()}/{journal.fact('revision', 0)}"
         """Of its answer. A change to stored runs makes a new revision of the campaign."""
@@ -65,6 +67,13 @@ class Analysis:
 
     def __setitem__(self, name: str, plan: Plan, /) -> None:
         self._journal.set_plan(f"{self._index}/{name}", plan)
+        self._made[name] = self._journal.last_number
+
+    def drop_plans_since(self, run: int) -> None:
+        """Have the method decide again whatever it decided once this run had ended."""
+        for name, last in self._made.items():
+            if last >= run:
+                self._journal.drop_plan(f"{self._index}/{name}")
 
 
 def _extends(new: dict[str, Any], old: dict[str, Any]) -> bool:

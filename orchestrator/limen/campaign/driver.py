@@ -21,6 +21,7 @@ from limen.campaign.order import Order, load_model
 from limen.campaign.status import Forecast, Pace, idle_status, write_snapshot, write_status
 from limen.campaign.stopping import Reason, Stopper
 from limen.campaign.variations import Variations
+from limen.errors import LimenError
 from limen.methods.registry import find_method
 from limen.solver.adapter import Outcome
 from limen.solver.model import Model
@@ -30,6 +31,7 @@ FAREWELLS = {
     "stopped": "Stopped on request. The same command resumes.",
     "walltime": "The driver's job has reached its walltime, and goes back into the queue.",
 }
+_MOST_WASTED_JOBS = 3
 
 
 def run_campaign(order: Order) -> tuple[StoredAnswer, Reason | None]:
@@ -110,7 +112,8 @@ class _Driver:
         except BrokenSolverError as error:
             if self._learner.final is None:
                 self._save()
-            clear_failures(self._journal, error.keys)
+            if (first := clear_failures(self._journal, error.keys)) is not None:
+                self._analysis.drop_plans_since(first)
             self._journal.commit()
             raise
         finally:
@@ -159,17 +162,32 @@ class _Driver:
 
     def _collect(self, pool: Pool, timeout: float) -> None:
         if runs := pool.collect(timeout):
+            # Saved before g is taken, since a mistake in the limit state may show only now.
             for run in runs:
-                self._ledger.record(run)
+                self._journal.record(run)
             self._journal.commit()
+            for run in runs:
+                self._ledger.receive(run)
 
     def _close_pool(self) -> None:
         if self._pool is not None:
             self._pool.close()
             self._collect(self._pool, 0.0)
             recover(self._folder, self._journal)
-            if self._stopper.reason == "walltime" and not self._ledger.tally.new_calls:
-                self._pool.require_time_for_a_run()
+            if self._stopper.reason == "walltime":
+                self._require_time_for_a_run(self._pool.longest_cut_short())
+
+    def _require_time_for_a_run(self, share: float) -> None:
+        """Going round the queue is futile if each job only starts runs to kill them."""
+        wasted = 0 if self._ledger.tally.new_calls else self._journal.fact("wasted jobs", 0) + (share > 0)
+        futile = wasted >= (1 if share > 0.8 else _MOST_WASTED_JOBS)
+        self._journal.set_fact("wasted jobs", 0 if futile else wasted)
+        self._journal.commit()
+        if futile:
+            raise LimenError(
+                "No run ends within the driver's walltime, after its workers' wait in the queue. "
+                "Raise cluster.driver_walltime, and submit again."
+            )
 
     def _require_a_good_run(self) -> None:
         """A method can give up before enough runs have failed for the backlog to notice."""

@@ -141,6 +141,9 @@ class Journal:
     def set_plan(self, name: str, plan: Plan) -> None:
         self._put("plans", name, _pack(plan))
 
+    def drop_plan(self, name: str) -> None:
+        self._database.execute("DELETE FROM plans WHERE name = ?", (name,))
+
     def answer(self, name: str) -> StoredAnswer | None:
         row = self._database.execute("SELECT answer, study, arrays FROM answers WHERE name = ?", (name,)).fetchone()
         return None if row is None else StoredAnswer(json.loads(row[0]), json.loads(row[1]), _unpack(row[2]))

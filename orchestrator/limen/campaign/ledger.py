@@ -81,8 +81,8 @@ class Ledger:
         self._close_if_complete(opened)
         return tasks
 
-    def record(self, run: Run) -> None:
-        self._journal.record(run)
+    def receive(self, run: Run) -> None:
+        """Take an attempt that has just been journalled."""
         if run.state != "final":
             return
         self.tally.new_calls += 1

@@ -76,14 +76,19 @@ def match_model(folder: Folder, journal: Journal, fingerprint: Mapping[str, str]
     journal.set_fact("fingerprint", dict(fingerprint))
 
 
-def clear_failures(journal: Journal, keys: set[bytes] | None = None) -> None:
-    """Have failed runs, or those of them with `keys`, solved again when they are next asked for."""
-    cleared = False
+def clear_failures(journal: Journal, keys: set[bytes] | None = None) -> int | None:
+    """Have failed runs, or those of them with `keys`, solved again when they are next asked for.
+
+    Gives the number of the first of them.
+    """
+    first = None
     for run in journal.runs():
         failed = run.record.outcome is not Outcome.OK and run.state in ("final", "retried")
         if failed and (keys is None or run.identity.key in keys):
             journal.record(replace(run, state="cleared"))
-            cleared = True
-    if cleared:
+            first = first or run.number
+    if first is not None:
         # Their samples stay valid whatever the runs turn out to be, and planning anew would waste the good runs.
-        revise(journal, keep_plans=lambda method: method in ("fs", "guided-fs"))
+        worth_keeping = ("fs", "guided-fs") if journal.good_run() else ()
+        revise(journal, keep_plans=lambda method: method in worth_keeping)
+    return first

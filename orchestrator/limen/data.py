@@ -8,6 +8,7 @@ from limen.errors import LimenError, StudyError, suggest
 
 _BASE = "base"
 """A model's file that names another model, whose files it shares."""
+_STARTER = "starter-"
 
 
 def data_folder(name: str) -> Path:
@@ -20,7 +21,9 @@ def data_folder(name: str) -> Path:
 
 
 def list_models() -> list[str]:
-    return sorted(study.parent.name for study in data_folder("models").glob("*/study.toml"))
+    """The bundled models, and a starter for each solver."""
+    starters = [_STARTER + study.parent.name for study in data_folder("templates").glob("*/study.toml")]
+    return sorted([*starters, *(study.parent.name for study in data_folder("models").glob("*/study.toml"))])
 
 
 def copy_model(name: str, folder: str | os.PathLike[str]) -> Path:
@@ -41,6 +44,9 @@ def copy_model(name: str, folder: str | os.PathLike[str]) -> Path:
 
 
 def _model_files(name: str) -> dict[Path, Path]:
+    if name.startswith(_STARTER):
+        root = data_folder("templates") / name.removeprefix(_STARTER)
+        return {Path(path.name): path for path in (root / "study.toml", *root.glob("starter.*"))}
     root = data_folder("models") / name
     own = {path.relative_to(root): path for path in root.rglob("*") if path.is_file()}
     own = {relative: path for relative, path in own.items() if "__pycache__" not in relative.parts}

@@ -5,6 +5,7 @@ import re
 import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from limen.errors import StudyError, suggest
 from limen.solver import logs
@@ -17,6 +18,9 @@ from limen_adapters.calculix import dat
 from limen_adapters.calculix.cards import Cards, check_numbers
 from limen_adapters.calculix.fields import FIELDS, MODAL, Field
 from limen_adapters.calculix.states import result_file, states
+
+if TYPE_CHECKING:
+    from limen.solver.mesh.picture import Picture
 
 _DIVERGED = re.compile(r"\*ERROR.*(?:too many cutbacks|increment size smaller|max\. # of increments|diverg|converg)")
 _SINGULAR = re.compile(r"(?i)\bsingular\b|zero pivot")
@@ -65,6 +69,10 @@ class Calculix(Adapter):
         check_numbers(_deck(job))
         if not (deck := result_file(job, "inp")).exists() or not deck.samefile(_deck(job)):
             shutil.copyfile(_deck(job), deck)
+        if job.pictured:
+            from limen_adapters.calculix.drawing import ask_for_all
+
+            ask_for_all(deck)
         threads = {"CCX_NPROC_EQUATION_SOLVER": str(job.cores), "NUMBER_OF_CPUS": str(job.cores)}
         return supervise([*self.launcher, "-i", deck.stem], job, environment=threads)
 
@@ -97,6 +105,12 @@ class Calculix(Adapter):
                 raise ResponseError(f"the .dat file has no modes. Add a *{_name(response)} step.")
             return [State(math.nan, values)]
         return states(job, response, FIELDS[_name(response)])
+
+    @staticmethod
+    def picture(folder: Path) -> "Picture | None":
+        from limen_adapters.calculix import drawing
+
+        return drawing.read(folder)
 
 
 def _name(response: Response) -> str:

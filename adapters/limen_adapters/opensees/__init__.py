@@ -4,7 +4,7 @@ import importlib.util
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from limen.errors import StudyError
 from limen.solver import logs
@@ -18,6 +18,10 @@ from limen_adapters.opensees import tcl
 from limen_adapters.opensees.fields import Field
 from limen_adapters.opensees.trace import Trace, follow
 
+if TYPE_CHECKING:
+    from limen.solver.mesh.picture import Picture
+
+_PICTURE_FILE = "limen-picture.json"
 _WARNING = re.compile(
     r"^\s*WARNING(?!.*(?i:converg|solveCurrentStep|analyze|no \w+ (?:yet )?specified|nodeDisp|nodeCoord|eleType))"
 )
@@ -80,7 +84,8 @@ class OpenSees(Adapter):
 
     def execute(self, job: Job) -> Exit:
         assert job.deck is not None
-        request = self._request | {"deck": job.deck.name}
+        request = self._request | {"deck": job.deck.name, "pictureFile": str(job.folder / _PICTURE_FILE)}
+        request["pictured"] = int(job.pictured or self.settings.keep == "all")
         if self._is_tcl:
             return supervise([*self.launcher, tcl.write_main(job, request)], job)
         return self._scripts.execute(job, request, self.launcher)
@@ -115,6 +120,12 @@ class OpenSees(Adapter):
         # In a staged model, a history begins when its node or element does.
         first = next((number for number, each in enumerate(snapshots) if each.values[index]), -1) if whole else -1
         return [State(each.time, field.values(each.values[index])) for each in snapshots[first:]]
+
+    @staticmethod
+    def picture(folder: Path) -> "Picture | None":
+        from limen_adapters.opensees import drawing
+
+        return drawing.read(folder / _PICTURE_FILE) if (folder / _PICTURE_FILE).is_file() else None
 
     def close(self) -> None:
         self._scripts.close()

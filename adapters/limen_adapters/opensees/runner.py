@@ -3,13 +3,17 @@
 
 import ctypes
 import importlib.util
+import json
 import os
 import sys
 import types
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 _NOTED = ("integrator", "loadConst", "setTime", "wipe", "reset")
+_STRESSES = {"truss": ["material", "stress"]} | {word: ["stresses"] for word in ("brick", "fournodetet", "quad", "tri")}
+"""By a word in the element's type. Asking TenNodeTetrahedron for its stresses corrupts the memory of OpenSees 3.7."""
 _NUMBERS = (int, float)
 
 
@@ -22,6 +26,8 @@ class _Recorder:
         self.events: list[Any] = []
         self.request: dict[str, Any] = {}
         self.namespace: dict[str, Any] = {}
+        self._undrawn: Any = None
+        """The status of the last analysis, until its state is drawn."""
         self._analyze, self.wipe = self.ops.analyze, self.ops.wipe
         hooks = {"analyze": self.analyze} | {name: self._noting(name) for name in _NOTED}
         for name, module in list(sys.modules.items()):
@@ -32,6 +38,8 @@ class _Recorder:
         command = getattr(self.ops, name)
 
         def noted(*arguments: Any) -> Any:
+            if name in ("wipe", "reset"):
+                self.draw()
             self.events.append([name, *arguments])
             return command(*arguments)
 
@@ -53,11 +61,30 @@ class _Recorder:
             self.events.append(["failed", self.ops.getTime(), status])
         else:
             self.events.append(["state", self.ops.getTime(), [self._probe(*each) for each in self.request["probes"]]])
+        self._undrawn = status or 0
         return status
 
+    def draw(self) -> None:
+        """Leave the file that `drawing` reads, if it was asked for or the analysis failed."""
+        status, self._undrawn, ops = self._undrawn, None, self.ops
+        if status is None or not (status or self.request["pictured"]):
+            return
+        with suppress(Exception):  # No picture is worth a run.
+            nodes = [[tag, ops.nodeCoord(tag), ops.nodeDisp(tag)] for tag in ops.getNodeTags()]
+            elements = []
+            for tag in ops.getEleTags():
+                name = ops.eleType(tag)
+                words = next((words for word, words in _STRESSES.items() if word in name.lower()), None)
+                elements.append([tag, name, ops.eleNodes(tag), ops.eleResponse(tag, *words) if words else []])
+            with open(self.request["pictureFile"], "w", encoding="ascii") as file:
+                json.dump([nodes, elements], file)
+
     def _probe(self, lister: str, target: Any, commands: list[list[str]]) -> Any:
+        sets = self.namespace.get("node_sets" if lister == "getNodeTags" else "element_sets")
         if isinstance(target, int):
             tags = [target]
+        elif isinstance(sets, dict) and (target in sets or target.upper() in sets):
+            tags = sets[target if target in sets else target.upper()]
         elif (tags := self.namespace.get(target)) is None:  # type: ignore[assignment]
             tags = getattr(self.ops, lister)() if target.lower() == "all" else []
         try:
@@ -103,6 +130,7 @@ def run(request: dict[str, Any], result: dict[str, Any]) -> None:
             prepare(request)
         exec(request["code"], vars(script))
     finally:
+        recorder.draw()
         recorder.wipe()  # closes the script's recorders
         result["events"] = recorder.events
         result["variables"] = {

@@ -1,7 +1,8 @@
 # Runs a Tcl deck and writes the events that trace.py describes, one JSON list a line.
-# The adapter puts `deck`, `history`, `probes`, `variables` and `eventFile` in the namespace first.
+# The adapter puts `deck`, `history`, `probes`, `variables`, `pictured` and the files' names in the namespace first.
 namespace eval ::limen {
     variable out [open $eventFile a]
+    variable undrawn {}
 
     proc text {word} { return "\"[string map {\\ / \" ' \n { } \r { } \t { }} $word]\"" }
     proc array_of {items} { return "\[[join $items ,]\]" }
@@ -38,7 +39,8 @@ namespace eval ::limen {
     proc step {arguments} {
         variable probes
         set status [uplevel #0 [linsert $arguments 0 ::limen::real_analyze]]
-        if {$status ne "" && $status != 0} {
+        variable undrawn [expr {$status ne "" && $status != 0}]
+        if {$undrawn} {
             note [words [list failed [getTime] $status]]
             return $status
         }
@@ -49,6 +51,33 @@ namespace eval ::limen {
         }
         note [array_of [list [text state] [text [getTime]] [array_of $values]]]
         return 0
+    }
+
+    # Leaves the file that drawing.py reads, if it was asked for or the analysis failed.
+    proc draw {} {
+        variable undrawn
+        variable pictured
+        variable pictureFile
+        set wanted [expr {$undrawn ne "" && ($undrawn || $pictured)}]
+        set undrawn {}
+        if {!$wanted} return
+        set nodes {}
+        set elements {}
+        foreach tag [getNodeTags] {
+            lappend nodes [array_of [list $tag [words [nodeCoord $tag]] [words [nodeDisp $tag]]]]
+        }
+        foreach tag [getEleTags] {
+            set name [eleType $tag]
+            switch -regexp -- [string tolower $name] {
+                truss { set stresses [eleResponse $tag material stress] }
+                brick|fournodetet|quad|tri { set stresses [eleResponse $tag stresses] }
+                default { set stresses {} }
+            }
+            lappend elements [array_of [list $tag [text $name] [words [eleNodes $tag]] [words $stresses]]]
+        }
+        set file [open $pictureFile w]
+        ::puts $file [array_of [list [array_of $nodes] [array_of $elements]]]
+        close $file
     }
 
     proc hooked_analyze {args} {
@@ -65,6 +94,7 @@ namespace eval ::limen {
     }
 
     proc noted {name args} {
+        if {$name eq "wipe" || $name eq "reset"} { catch draw }
         note [words [linsert $args 0 $name]]
         set value [uplevel 1 [linsert $args 0 ::limen::real_$name]]
         hook
@@ -92,6 +122,7 @@ namespace eval ::limen {
         foreach name $variables {
             if {![catch {words [set ::$name]} value]} { note [array_of [list [text variable] [text $name] $value]] }
         }
+        catch draw
         catch {real_wipe}
         note [words [list end $status]]
         close $out

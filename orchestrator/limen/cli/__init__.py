@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from limen.cli import loads, managing, reporting, running, starting
+from limen.cli import loads, managing, reporting, running, starting, viewing
 from limen.cli.options import Parser
 from limen.errors import LimenError, StudyError
 
@@ -20,7 +20,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"limen {version('limen')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (starting, running, managing, reporting, loads):
+    for module in (starting, running, managing, reporting, viewing, loads):
         module.register(commands)
     return parser
 

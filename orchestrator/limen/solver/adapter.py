@@ -7,11 +7,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from limen.errors import LimenError, StudyError, suggest
 from limen.study.solver_settings import Response, SolverSettings
 from limen.tables import Table, parse_table
+
+if TYPE_CHECKING:
+    from limen.solver.mesh.picture import Picture
 
 Inputs = Mapping[str, Any]
 """The variables and constants of one run, by name. A vector is a list."""
@@ -47,6 +50,8 @@ class Job:
     timeout: float | None = None
     command: tuple[str, ...] = ()
     """The launcher with its placeholders filled in, for an adapter that sets `templated_command`."""
+    pictured: bool = False
+    """Whether the run must leave all that the adapter's `picture` needs."""
     abort: threading.Event = field(default_factory=threading.Event, compare=False, repr=False)
     """Set from another thread to end the run."""
 
@@ -178,6 +183,11 @@ class Adapter(ABC):
         The caller applies `over` and `time`, refuses values that are not finite, and itself reads the
         responses that name a `key`, a `column` or a `pattern`.
         """
+
+    @staticmethod
+    def picture(folder: Path) -> "Picture | None":
+        """The mesh and last results of a run, for `limen vtu`. None if the folder holds none from this solver."""
+        return None
 
     def close(self) -> None:  # noqa: B027
         """Stop anything that was kept running between runs."""

@@ -152,7 +152,8 @@ class Deck:
                 if node.name not in defined and not computed and not name.startswith(_LIBRARY):
                     raise self._error(_undefined(node.name, known), name, node.lineno)
                 used.add(node.name)
-        if self.mesh and not computed and "mesh" not in used:
+        own = [tree for name, tree in trees.items() if not name.startswith(_LIBRARY)]
+        if self.mesh and not computed and all(n.name != "mesh" for tree in own for n in tree.find_all(nodes.Name)):
             raise StudyError("is not used. Write it into the deck with the macros of mesh_file.j2.", key=_MESH_KEY)
         return set(inputs) if computed else used & set(inputs)
 

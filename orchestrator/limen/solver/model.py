@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +24,7 @@ from limen.solver.record import Record
 from limen.solver.responses import check_file_response, in_any_file, read_file_response, reduce_states
 
 if TYPE_CHECKING:
+    from limen.solver.mesh.picture import Picture
     from limen.study.study import Study
 
 RUN_FILE = "limen-run.json"
@@ -43,6 +44,15 @@ def find_adapter(kind: str) -> type[Adapter]:
     except (ImportError, AttributeError) as error:
         raise StudyError(f"its adapter cannot be loaded ({error}). Install it again.", key="solver.kind") from None
     return adapter
+
+
+def picture_of(folder: Path) -> "Picture | None":
+    """The mesh and results in a run's folder, from whichever adapter knows them."""
+    for entry in entry_points(group="limen.adapters"):
+        with suppress(StudyError):
+            if picture := find_adapter(entry.name.lower()).picture(folder):
+                return picture
+    return None
 
 
 class Model:
@@ -117,6 +127,11 @@ class Model:
             for label, part in parts.items()
         }
 
+    @property
+    def draws(self) -> bool:
+        """Whether `picture_of` can read this solver's runs."""
+        return self._adapter_type.picture is not Adapter.picture
+
     def tokens(self, cores: int) -> int:
         return self._adapter.tokens(cores)
 
@@ -145,7 +160,7 @@ class Model:
             error.file = str(self._study_file)
         return error
 
-    def run(self, inputs: Inputs, folder: Path, cores: int = 1) -> Record:
+    def run(self, inputs: Inputs, folder: Path, cores: int = 1, *, pictured: bool = False) -> Record:
         """Solve in the fresh `folder`, which is left in place.
 
         A run's own failure is its record's outcome. Raises `OSError` for a full disk, and `Aborted` after `abort`.
@@ -159,7 +174,7 @@ class Model:
                     raise
             run: dict[str, Any] = {"inputs": dict(inputs), "cores": cores}
             try:
-                self._job = job = self._prepare(inputs, folder, cores)
+                self._job = job = replace(self._prepare(inputs, folder, cores), pictured=pictured)
                 start = time.perf_counter()
                 run["exit"] = asdict(self._adapter.execute(job))
                 run["seconds"] = run["exit"]["seconds"] or time.perf_counter() - start

@@ -26,10 +26,12 @@ def read_source(path: Path) -> Source:
         return gmsh.read(data)
     if suffix == ".inp" or (suffix == ".msh" and re.search(rb"(?im)^\*NODE", data[:10_000])):
         return inp.read(path)
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as said:
         if suffix in (".bdf", ".nas", ".fem"):
             return _nastran(decode(data))
         found = meshio.read(path)
+    if re.search(r"(?i)cannot\s+handle|skipping", said.getvalue()):
+        raise ValueError(f"meshio left part of it out ({' '.join(said.getvalue().split())})")
     if suffix == ".med":
         _add_med_numbers(found, path)
     return _converted(found)
@@ -46,7 +48,7 @@ def _nastran(text: str) -> Source:
     found = meshio.nastran.read(io.StringIO(f"BEGIN BULK\n{bulk}\nENDDATA\n"))
     if np.any(found.point_data.pop("nastran:ref", 0)):
         raise ValueError("some GRID points are in a local coordinate system; write them in the basic one")
-    found.cell_data = {"PID": values for values in found.cell_data.values()}
+    found.cell_data = {"PID": found.cell_data["nastran:ref"]} if found.cell_data else {}
     source = _converted(found)
     source.is_model = not re.search("Created by Gmsh|written by meshio", text[:500])
     return source
@@ -91,7 +93,7 @@ def _converted(found: meshio.Mesh) -> Source:
 def _add_groups(source: Source, found: meshio.Mesh) -> None:
     """Whole numbers on the cells are groups: MED's families, Gmsh's physical groups, or else KEY_NUMBER."""
     for key, pieces in found.cell_data.items():
-        whole = all(piece.ndim == 1 and piece.dtype.kind in "iu" for piece in pieces)
+        whole = all(piece.size == len(piece) and piece.dtype.kind in "iu" for piece in pieces)
         if not whole or key == "gmsh:geometrical":
             continue
         if key not in ("PID", "cell_tags") and len(np.unique(np.concatenate(pieces))) > _MOST_GROUPS:
@@ -105,4 +107,4 @@ def _add_groups(source: Source, found: meshio.Mesh) -> None:
                     wanted = [number, block.dimension]
                     names = [name for name, tag in found.field_data.items() if list(tag) == wanted] or names
                 for name in names:
-                    source.element_sets[name].append(block.labels[piece == number])
+                    source.element_sets[name].append(block.labels[piece.ravel() == number])

@@ -75,21 +75,26 @@ class Mesh:
         return {name: members.tolist() for name, members in sets.items() if len(members)}
 
     def elements(
-        self, usual: Mapping[str, str], types: Mapping[str, str] | None = None, parts: Iterable[str] | str = ()
+        self,
+        usual: Mapping[str, str],
+        types: Mapping[str, str] | None = None,
+        parts: Iterable[str] | str = (),
+        named: bool = True,
     ) -> list[Elements]:
         """In groups of one kind, type and part.
 
-        A type comes from `types` by set, or else by kind, or else from the file, or else from `usual` by kind.
+        A type comes from `types` by set, or else by kind, or else from the file if `named`, or else from `usual`.
         With `parts`, each element must be in just one of those sets.
         """
         types, parts = dict(types or {}), [parts] if isinstance(parts, str) else list(parts)
         sets = [key for key in types if key not in KINDS]
         groups = []
         for block in self._blocks:
-            default = types.get(block.kind) or block.type or usual.get(block.kind)
+            default = types.get(block.kind) or (named and block.type) or usual.get(block.kind)
             for key, piece in self._split(block, sets):
                 if not (name := types[key] if key else default):
-                    raise ValueError(f"this solver has no element for {block.kind} cells, only for {', '.join(usual)}")
+                    known = ", ".join(filter(usual.get, usual))
+                    raise ValueError(f"this solver has no element for {block.kind} cells, only for {known}")
                 # Plane elements have a negative area unless they run counterclockwise.
                 plane = piece.dimension == 2 and name.upper().startswith(("CP", "CAX", "DC2D"))
                 for part, each in self._split(cells.right_way_out(piece, self._points) if plane else piece, parts):

@@ -1,0 +1,123 @@
+"""The command that writes one run for ParaView: vtu."""
+
+import argparse
+import math
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from limen.cli.options import add_command
+from limen.errors import LimenError, StudyError, suggest
+
+if TYPE_CHECKING:
+    from limen.study.study import Study
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "vtu", vtu, "--out")
+    parser.add_argument("source", metavar="STUDY", help="the study file, or the kept folder of one run")
+    parser.add_argument("file", metavar="FILE", help="the .vtu file to write")
+    parser.add_argument(
+        "--at", choices=("design-point", "medians"), help="where to solve (default: design-point; medians with --set)"
+    )
+    parser.add_argument("--set", metavar="NAME=VALUE", action="append", default=[], help="a variable's value")
+
+
+def vtu(options: argparse.Namespace) -> int:
+    """Write a CalculiX or OpenSees run for ParaView: at the design point, at other values, or from its folder."""
+    source, file = Path(options.source), Path(options.file)
+    if file.suffix.lower() != ".vtu":
+        raise StudyError("must end in .vtu, as in `limen vtu study.toml failure.vtu`.", file=file)
+    if not source.is_dir():
+        return _solve(options, file)
+    if options.at or options.set or options.out:
+        raise StudyError("is drawn as it was solved. To use --at, --set or --out, give the study file.", file=source)
+    if not _draw(source, file):
+        raise StudyError(
+            'is not the folder of a CalculiX run, or of an OpenSees run that failed or had keep = "all". '
+            "Give the study file, to solve again.",
+            file=source,
+        )
+    return 0
+
+
+def _draw(folder: Path, file: Path) -> bool:
+    from limen.solver.model import picture_of
+
+    if picture := picture_of(folder):
+        print(f"Wrote {file}, with {', '.join(picture.write(file)) or 'the mesh alone'}.")
+    return picture is not None
+
+
+def _solve(options: argparse.Namespace, file: Path) -> int:
+    from contextlib import closing
+
+    import numpy as np
+
+    from limen.solver.adapter import Outcome
+    from limen.solver.model import Model
+    from limen.study.study import Study
+
+    study = Study.load(options.source)
+    with closing(Model(study)) as model, tempfile.TemporaryDirectory(prefix="limen-vtu-") as folder:
+        if not model.draws:
+            raise StudyError("has no VTU export. CalculiX and OpenSees have.", key="solver.kind", file=study.path)
+        values = _values(study, options, model.fingerprint)
+        print(f"Solving at {_listed(values)}.")
+        model.check_installed()
+        record = model.run(study.inputs(np.array([*values.values()])), Path(folder), pictured=True)
+        # The last converged state of a collapse is worth seeing.
+        usable = record.outcome in (Outcome.OK, Outcome.NOT_CONVERGED, Outcome.MISSING_RESPONSE)
+        if not usable or not _draw(Path(folder), file):
+            raise LimenError(f"The run left nothing to draw; its outcome is {record.outcome}. {record.message}")
+    if record.outcome is not Outcome.OK:
+        raise LimenError(f"The file shows the last converged state: the outcome is {record.outcome}. {record.message}")
+    if numbers := {name: value for name, value in record.responses.items() if isinstance(value, float)}:
+        print(f"Responses: {_listed(numbers)}.")
+    return 0
+
+
+def _listed(values: dict[str, float], most: int = 12) -> str:
+    shown = [f"{name} = {value:.6g}" for name, value in values.items()]
+    return ", ".join(shown[:most] + [f"and {len(shown) - most} more"] * (len(shown) > most))
+
+
+def _values(study: "Study", options: argparse.Namespace, fingerprint: dict[str, str]) -> dict[str, float]:
+    values = dict(zip(study.space.names, study.medians.tolist(), strict=True))
+    if options.at == "design-point" or not (options.at or options.set):
+        point = _design_point(study, options.out, fingerprint)
+        values = {name: point[name] for name in values}
+    for setting in options.set:
+        name, _, written = (part.strip() for part in setting.partition("="))
+        if not (names := [each for each in values if name in (each, each.partition("[")[0])]):
+            raise StudyError(f"'{name}' is not a variable. {suggest(name, values)}", key="--set")
+        try:
+            value = float(written)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise StudyError(f"'{setting}' gives no number. Write it like {name}=1.5.", key="--set")
+        values |= dict.fromkeys(names, value)
+    return values
+
+
+def _design_point(study: "Study", out: str | None, fingerprint: dict[str, str]) -> dict[str, float]:
+    from limen.campaign.order import make_order
+    from limen.campaign.stored import read_campaign
+
+    folder = make_order(study, out).folder
+    if folder is None or not folder.journal.exists():
+        raise StudyError(
+            "has no campaign, and so no design point. Run it first, name its folder with --out, or add --at medians.",
+            file=study.path,
+        )
+    with read_campaign(folder.path) as campaign:
+        point = campaign.answer.get("design_point") or {}
+        # A response added since does not move the design point.
+        changed = [label for label, digest in campaign.fingerprint.items() if fingerprint.get(label) != digest]
+    if not point:
+        raise StudyError("has no design point. Run guided-fs or form, or give values with --set.", file=folder.path)
+    if changed or set(point) != set(study.space.names):
+        what = ", ".join(changed) or "the variables"
+        raise StudyError(f"is of another model (changed: {what}). Run the study again, or use --set.", file=folder.path)
+    return dict(point)

@@ -207,3 +207,9 @@ def test_form_and_sorm_agree_with_openturns(name):
     for formula in ("Breitung", "Hohenbichler", "Tvedt") if name != "circle-4" else ():
         beta = getattr(theirs, f"getGeneralisedReliabilityIndex{formula}")()
         assert ours.estimates[formula.lower()]["beta"] == pytest.approx(beta, abs=5e-3)
+
+
+@pytest.mark.parametrize("method", ["fosm", "form", "sorm"])
+@pytest.mark.parametrize("scale", ["1e-200", "1e200"])
+def test_the_units_of_g_do_not_matter(method, scale):
+    assert drive(standard(f"{scale} * (3 - x[0])"), method=method).estimate.beta == pytest.approx(3)

@@ -52,7 +52,7 @@ def test_no_failures_give_a_bound(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_nothing_but_failures_gives_a_bound(method):
-    found = drive(standard("-2 - x[0]^2"), method=method, samples=500).estimate
+    found = drive(standard("-2 - x[0]^2"), method=method, max_calls=4000).estimate
     assert (found.beta, found.beta_interval[0]) == (None, -math.inf)
 
 

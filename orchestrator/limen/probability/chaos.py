@@ -84,7 +84,7 @@ class Chaos:
     @property
     def std(self) -> float:
         """The mean is `coefficients[0]`."""
-        return float(np.linalg.norm(self.coefficients[1:]))
+        return math.hypot(*self.coefficients[1:])
 
     def sobol_indices(self, dimension: int) -> tuple[Array, Array]:
         """Each variable's share of the variance: alone, and with all its interactions."""

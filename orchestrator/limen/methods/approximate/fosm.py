@@ -1,5 +1,6 @@
 """The first-order second-moment method: g and the responses, linearised at the means."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -56,7 +57,7 @@ async def _linearise(context: Context) -> Estimate:
             if name == SYSTEM or g < 0:
                 raise
             continue
-        moments[name] = {"mean": g, "std": float(np.linalg.norm(uncorrelated(slopes[name])))}
+        moments[name] = {"mean": g, "std": math.hypot(*uncorrelated(slopes[name]))}
         whole.step = margin.step
     responses = {}
     for name, values in centre.responses.items():
@@ -73,7 +74,8 @@ async def _linearise(context: Context) -> Estimate:
     )
     if abs(beta) > _SENSELESS:
         raise Stuck("g is level at the means, or no cut set can fail by the planes there")
-    shares = slopes[min((max(names, key=betas.__getitem__) for names in live), key=betas.__getitem__)] ** 2
+    weakest = min((max(names, key=betas.__getitem__) for names in live), key=betas.__getitem__)
+    shares = (slopes[weakest] / moments[weakest]["std"]) ** 2
     flat = [name for name in centre.components if name not in betas]
     unmoved = {"beta": None, "pf": None, "reason": str(Flat())}
     return Estimate(

@@ -1,5 +1,6 @@
 """The search for one design point: HL-RF steps, shortened until they make progress."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -29,7 +30,7 @@ class Plane:
 
     @property
     def slope(self) -> float:
-        return float(np.linalg.norm(self.gradient))
+        return math.hypot(*self.gradient.tolist())
 
     @property
     def alpha(self) -> Array:
@@ -116,14 +117,14 @@ def _bend(before: Plane, after: Plane) -> list[tuple[Array, Array]]:
 
 def _direction(plane: Plane, bends: Sequence[tuple[Array, Array]]) -> Array:
     """The HL-RF step. `bends` correct it by BFGS, which saves most of the iterations on a curved surface."""
-    vectors, shares = np.array([plane.point, plane.gradient]), []
+    vectors, shares = np.array([plane.point, plane.alpha]), []
     for step, change in reversed(bends):
         shares.append(vectors @ step / (step @ change))
         vectors = vectors - np.outer(shares[-1], change)
     for step, change in bends:
         vectors = vectors + np.outer(shares.pop() - vectors @ change / (step @ change), step)
     inward, across = vectors
-    direction = -inward - across * (plane.g - plane.gradient @ inward) / (plane.gradient @ across)
+    direction = -inward - across * (-plane.g / plane.slope - plane.alpha @ inward) / (plane.alpha @ across)
     longest = 2.0 if bends else max(_LONGEST_STEP, float(np.linalg.norm(plane.point)))
     return np.asarray(direction * min(1.0, longest / (np.linalg.norm(direction) or 1.0)))
 

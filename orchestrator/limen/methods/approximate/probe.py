@@ -162,7 +162,7 @@ class Margin:
             if not np.isfinite(slopes).all():
                 raise Stuck("runs on both sides of a point gave no usable g")
             changes = np.abs(slopes) * self.step
-            flat = changes.max() <= 1e-13 * abs(column(around, self.name)[0])
+            flat = changes.max() <= 1e-13 * abs(column(around, self.name)[0]) + 1e-290
             if (flat or _is_rounded(changes)) and self.widen():
                 continue
             if flat:

@@ -71,7 +71,7 @@ def _pool(context: Context, climbs: list[Climb]) -> Estimate:
         return climbs[0].first_level
     weights = np.array([each.size for each in climbs]) / sum(each.size for each in climbs)
     pf, unknown, runs = float(weights @ [each.pf for each in climbs]), sum(each.unanswered for each in climbs), 0
-    if pf == 1:
+    if all(each.pf == 1 for each in climbs):
         return climbs[0].first_level
     history = []
     for count, each in enumerate(climbs, 1):

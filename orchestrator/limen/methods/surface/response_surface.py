@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from limen.methods.components import SYSTEM, column
 from limen.methods.context import Context, Plan, Values
-from limen.methods.estimate import Estimate
+from limen.methods.estimate import Estimate, Status
 from limen.methods.sampling.direct import Hypercube
 from limen.methods.sampling.tally import unanswered
 from limen.methods.surface.surrogate import Surrogate, integrate
@@ -118,7 +118,8 @@ def _conclude(context: Context, rounds: list[_Round]) -> Estimate:
         return Estimate(status="not_converged", warnings=(warning, *warnings), details=details)
     if estimate.beta is None:
         warning = "The polynomial never changes sign, which proves nothing about g. Use 'guided-fs' or 'subset'."
-        return Estimate(status="no_failures", warnings=(warning, *warnings), details=details)
+        status: Status = "not_converged" if (g < 0).any() else "no_failures"
+        return Estimate(status=status, warnings=(warning, *warnings), details=details)
     lower, upper = _interval(context, rounds, surrogate)
     width, near = (upper - lower) / max(abs(estimate.beta), 1), rounds[-1].values.g
     # About half of the runs that were placed at g = 0 should fail.

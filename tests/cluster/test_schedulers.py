@@ -71,6 +71,13 @@ def test_a_running_scheduler_serves_campaigns_and_a_killed_drivers_solvers_end(t
         assert client.submit(abs, -1).result() == 1
 
 
+def test_a_scheduler_without_limen_is_explained(tmp_path, address):
+    with Client(address, set_as_default=False) as client:
+        client.run(exec, "import sys; sys.modules['limen'] = None")
+    done = run_limen("run", Toy(tmp_path, cluster=f'kind = "external"\naddress = "{address}"').study)
+    assert done.returncode == 1 and "same Python, Limen and Dask" in done.stderr
+
+
 def test_workers_that_cannot_start_say_why(tmp_path, monkeypatch):
     toy = Toy(tmp_path)
     (tmp_path / "sitecustomize.py").write_text(

@@ -86,6 +86,12 @@ def test_job_ids_and_listings(tmp_path, monkeypatch, kind, commands, said, job, 
         batch.submit(kind, "", tmp_path)
 
 
+def test_a_directive_may_be_pasted_with_its_prefix(tmp_path):
+    toy = Toy(tmp_path, cluster='kind = "slurm"\ndirectives = ["#SBATCH --qos=long", "--exclusive"]')
+    lines = batch.job_script(limen.Study.load(toy.study).cluster, "worker", []).splitlines()
+    assert {"#SBATCH --qos=long", "#SBATCH --exclusive"} <= set(lines)
+
+
 def test_a_job_that_slurm_will_never_start_is_reported_and_cancelled_until_it_goes(tmp_path, monkeypatch):
     queue, missed = tmp_path / "queue", tmp_path / "missed"
     fake(tmp_path, monkeypatch, "sbatch", f"echo '71 PartitionTimeLimit' > {queue}; echo Submitted batch job 71")

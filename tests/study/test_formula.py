@@ -109,3 +109,7 @@ def test_any_text_gives_numbers_or_a_clear_error(text):
         assert Formula(text, VALUES, "g").evaluate(VALUES).dtype == float
     except StudyError as error:
         assert str(error).startswith("g: ")
+
+
+def test_a_word_processors_dash_is_a_minus():
+    assert value("a \u2013 b") == 5

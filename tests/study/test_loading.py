@@ -56,6 +56,7 @@ def test_encodings_and_line_ends(tmp_path, encoding):
         ('control = "R"', 'method = "subsets"', "Did you mean 'subset'"),
         ("rho = 0.3", "rho = 1.3", "correlation[0].rho"),
         ("rho = 0.3", "rho = 0,3", "line 9"),
+        ("size = 5", "size = 5\ncast = [2020-01-01]", "constants.cast: may hold only"),
         ("size = 5", "R = 5", "also in [variables]"),
         ("R - sum(S) / 2", "R < sum(S)", "is a comparison"),
         ('g = "R - sum(S) / 2"', "", "limit_state: give either"),
@@ -75,6 +76,7 @@ def test_a_mistake_names_the_file_the_key_and_the_cure(tmp_path, old, new, words
     [
         ",R,S[0],S[1]\nR,1,0.3,0\nS[0],0.3,1,-0.125\nS[1],0,-0.125,1\n",
         "Korrelation\r\n\r\n;S[1];R;S[0];\r\nR;0;1;0,3;\r\n;;;;\r\nS[0];-0,125;0,3;1;\r\nS[1];1;0;-0,125;\r\n",
+        ",,R,,S[0],S[1]\n,R,1,,0.3,0\n,S[0],0.3,,1,-0.125\n,S[1],0,,-0.125,1\n",
         "1\n0.3,1\n0,-0.125,1\n",
         "1 0.3 0\n0.3  1 -0.125\n0 -0.125 1\n",
         "R\tS[0]\tS[1]\n1\t0,3\t0\n\t1\t-0,125\n\t\t1\n",

@@ -21,10 +21,11 @@ def _memory(value: str) -> str:
     return value
 
 
-def _one_line(values: tuple[str, ...]) -> tuple[str, ...]:
+def _directives(values: tuple[str, ...]) -> tuple[str, ...]:
     if any(re.search(r"[\r\n\0]", value) for value in values):
         raise ValueError("an entry holds a line break. Make each line an entry of its own.")
-    return values
+    # Lines get pasted from the site's own job scripts.
+    return tuple(re.sub(r"^\s*#(?:SBATCH|PBS|BSUB|\$)\s+", "", value) for value in values)
 
 
 Word = Annotated[str, AfterValidator(_word)]
@@ -52,7 +53,7 @@ class ClusterSettings(Table):
     """The account or project that is charged."""
     setup: Words = ()
     """Shell lines that each job runs first, such as `module load abaqus`."""
-    directives: Annotated[Words, AfterValidator(_one_line)] = ()
+    directives: Annotated[Words, AfterValidator(_directives)] = ()
     """Further options for the batch system, such as `--constraint=ib`."""
     interface: Word | None = None
     """The network interface that the driver and its workers use, such as `ib0`."""

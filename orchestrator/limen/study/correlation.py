@@ -1,6 +1,7 @@
 """From the `[[correlation]]` tables to one matrix."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,7 @@ def correlation_matrix(
 
 def _stated(table: Correlation, folder: Path, key: str) -> tuple[Sequence[str], Array]:
     if table.file is not None and table.rho is None:
-        labels, block = _read_matrix(read_csv(folder / table.file))
+        labels, block = _read_matrix(_without_empty_columns(read_csv(folder / table.file)))
         if not labels and not table.between:
             raise StudyError(f"{table.file} names no variables. List them, in its order, in `between`.", key=key)
         listed = {name.partition("[")[0] for name in table.between}
@@ -64,6 +65,14 @@ def _stated(table: Correlation, folder: Path, key: str) -> tuple[Sequence[str], 
             key=f"{key}.rho",
         )
     return table.between, np.array(table.rho)
+
+
+def _without_empty_columns(table: CsvTable) -> CsvTable:
+    rows = [table.heading, *(cells for _, cells in table.rows)]
+    used = {index for cells in rows for index, cell in enumerate(cells) if cell}
+    heading, *body = ([cell for index, cell in enumerate(cells) if index in used] for cells in rows)
+    lines = [line for line, _ in table.rows]
+    return replace(table, heading=heading, rows=list(zip(lines, body, strict=True)))
 
 
 def _read_matrix(table: CsvTable) -> tuple[list[str], Array]:

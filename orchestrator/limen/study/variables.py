@@ -1,5 +1,6 @@
 """From the `[variables]` and `[constants]` tables to marginals and formula values."""
 
+import json
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -23,6 +24,12 @@ def numeric_constants(constants: Mapping[str, Any]) -> dict[str, Array]:
     numeric = {}
     for name, value in constants.items():
         items = value if isinstance(value, list) else [value]
+        try:
+            json.dumps(items, sort_keys=True)
+        except (TypeError, ValueError, RecursionError):
+            raise StudyError(
+                "may hold only numbers, text, booleans and lists. Put a date in quotes.", key=f"constants.{name}"
+            ) from None
         if items and all(map(_is_number, items)):
             if not all(map(math.isfinite, items)):
                 raise StudyError("is not finite. Give a number.", key=f"constants.{name}")

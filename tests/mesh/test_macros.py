@@ -56,8 +56,9 @@ def test_a_rectangular_beam_bends_about_its_width(bench, solver, start):
 
 
 CUBE = """
-{{ lists.nodes([[1, 0, 0, 0], [2, 1, 0, 0], [3, 1, 1, 0], [4, 0, 1, 0], [5, 0, 0, 1], [6, 1, 0, 1], [7, 1, 1, 1], [8, 0, 1, 1]]) }}
-{{ lists.elements("hexahedron", [range(9) | map("default", 1, true) | list], "CUBE") }}
+{{ lists.nodes([[1, 0, 0, 0], [2, 1, 0, 0], [3, 1, 1, 0], [4, 0, 1, 0],
+                [5, 0, 0, 1], [6, 1, 0, 1], [7, 1, 1, 1], [8, 0, 1, 1]]) }}
+{{ lists.elements("hexahedron", [[1, 1, 2, 3, 4, 5, 6, 7, 8]], "CUBE") }}
 {% for name, labels, dof in [("X", [1, 4, 5, 8], 1), ("Y", [1, 2, 5, 6], 2), ("Z", [1, 2, 3, 4], 3)] %}
 {{ lists.node_set(name, labels) }}
 {{ loads.support(name, [dof]) }}

@@ -116,8 +116,8 @@ def test_opensees_shells(bench, kind):
 
 @needs_ccx
 def test_quadratic_beams_on_a_boundary_are_kept_when_asked(bench):
-    deck = """{{ mesh_file.write(mesh.keeping("left").with_node_set("ROOT", mesh.y < 1e-9).with_node_set("END", mesh.y > 1 - 1e-9),
-                   {"left": "B32R"}) }}
+    deck = """{% set m = mesh.with_node_set("ROOT", mesh.y < 1e-9).with_node_set("END", mesh.y > 1 - 1e-9) %}
+{{ mesh_file.write(m.keeping("left"), {"left": "B32R"}) }}
 {{ materials.elastic("STEEL", 1000, 0) }}
 {{ sections.shell_section("BODY", "STEEL", 0.1) }}
 {{ sections.rectangle_section("LEFT", "STEEL", 0.1, 0.2) }}

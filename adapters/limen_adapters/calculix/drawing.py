@@ -35,7 +35,7 @@ def read(folder: Path) -> Picture | None:
 
 def _printed(job: Path) -> Picture:
     picture = Picture(inp.read(job.with_suffix(".inp"), skip_unknown=True), {"U": {}}, {})
-    stresses = defaultdict(dict[float, list[float]])
+    stresses: dict[int, dict[float, list[float]]] = defaultdict(dict)
     for frame in deque(dat.frames(job.with_suffix(".dat")), 1):
         for block in frame:
             for label, *row in block.rows():

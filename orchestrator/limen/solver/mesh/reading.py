@@ -20,7 +20,7 @@ _CURE = "Check the file and its ending, or save the mesh in another format, such
 
 
 @contextmanager
-def explained(path: Path) -> Iterator[None]:
+def explained(path: Path, cure: str = _CURE) -> Iterator[None]:
     """Turns a reader's failure into a `StudyError`. meshio raises every kind, and even exits."""
     try:
         yield
@@ -31,7 +31,7 @@ def explained(path: Path) -> Iterator[None]:
         raise StudyError(problem, key="solver.mesh", file=path) from None
     except (Exception, SystemExit) as error:
         said = "" if isinstance(error, SystemExit | LookupError) else printable(str(error), 300).rstrip(".")
-        problem = f"cannot be used: {said or 'it is damaged, or not what its ending says'}. {_CURE}"
+        problem = f"cannot be used: {said or 'it is damaged, or not what its ending says'}. {cure}"
         raise StudyError(problem, key="solver.mesh", file=path) from None
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,10 @@ from limen.solver.mesh.formats import read_source
 from limen.solver.mesh.mesh import digest
 from limen.solver.mesh.reading import explained, in_space, read_mesh
 from limen.solver.mesh.source import places
-from limen.solver.numbers import NUMBER, parse_number
+from limen.solver.numbers import parse_number
 from limen.study.text import decode
 
+_CURE = "A shape is a table of plain numbers, with the nodes' first, or a mesh that has point data."
 _SAME_PLACE = 1e-5
 """As a share of the mesh's size. Result files often have six digits."""
 
@@ -41,7 +43,7 @@ class StudyMesh:
             if not (path := files.locate(self._folder, name)).is_file():
                 cure = suggest(name, [*self.mesh._data, *sorted(each.name for each in self._folder.iterdir())])
                 raise ValueError(f"the shape '{name}' is neither point data of the mesh nor a file. {cure}")
-            with explained(path):
+            with explained(path, _CURE):
                 is_table = path.suffix.lower() in (".csv", ".txt", ".tsv")
                 self._shapes[name, field] = self._by_label(path) if is_table else self._by_position(path, field)
         return self._shapes[name, field]
@@ -49,7 +51,7 @@ class StudyMesh:
     def _by_label(self, path: Path) -> np.ndarray:
         lines = [line.replace('"', "").strip(" \t,;") for line in decode(files.load(path).data).split("\n")]
         lines = [line for line in lines if line and not line.startswith(("#", "**", "sep="))]
-        lines = lines if not lines or re.match(NUMBER, lines[0]) else lines[1:]
+        lines = list(dropwhile(lambda line: not line[0].isdecimal(), lines))
         # Where semicolons or tabs part the columns, a comma is a decimal mark.
         lines = [line.replace(",", ".") if re.search(r";|\d\t", line) else line for line in lines]
         rows = [[parse_number(word) for word in re.split(r"\s*[,;]\s*|\s+", line)] for line in lines]

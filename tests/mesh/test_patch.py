@@ -81,7 +81,7 @@ def test_calculix_s_usual_elements_on_a_regular_grid(bench, kind, section):
 
 
 @needs_ccx
-@pytest.mark.parametrize(("kind", "name"), zip(FACES, ["CPS3", "CPS6", "CPS4", "CPS8"], strict=True))
+@pytest.mark.parametrize(("kind", "name"), list(zip(FACES, ["CPS3", "CPS6", "CPS4", "CPS8"], strict=True)))
 def test_calculix_plane_elements_that_ran_clockwise(bench, kind, name):
     assert_uniaxial(stretch(bench, "calculix", f"{kind}.msh", PLANE, types={kind: name}, change=TURNED_OVER, held=()))
 

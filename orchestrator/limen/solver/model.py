@@ -119,7 +119,7 @@ class Model:
             parts["command arguments"] = list(self.settings.command or ())[1:]
             parts |= {f"file {name}": file.data for name, file in self._launcher.files.items()}
         for name, response in self._responses.items():
-            parts[f"response {name}"] = response.model_dump(mode="json", exclude_defaults=True)
+            parts[f"response {name}"] = response.model_dump(mode="json", exclude_unset=True)
         return {
             label: hashlib.sha256(
                 part if isinstance(part, bytes) else json.dumps(part, sort_keys=True).encode()

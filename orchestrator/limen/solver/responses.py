@@ -121,6 +121,10 @@ def _number(value: Any) -> float:
 
 def reduce_states(states: Iterable[State], response: Response) -> float | list[float]:
     """Apply `over` within each state and `time` across them. Raises `ResponseError` unless all is finite."""
+    plain = (response.field, response.column, response.pattern, response.over) == (None,) * 4
+    if plain and "time" not in response.model_fields_set and len(states := list(states)) > 1:
+        # Nothing says that this list is a history. Were it one value a member, its last would hide the others.
+        return [value for state in states for value in _over(state.values, None)]
     if response.time == "last":
         states = deque(states, 1)
     elif not isinstance(response.time, str):

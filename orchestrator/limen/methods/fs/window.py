@@ -14,6 +14,8 @@ from limen.probability.types import Array
 
 _WIDEST = 768
 _FIRST = 24
+_DREGS = 0.05
+"""No search starts on this last share of the budget: spending it would take many rounds of a few runs each."""
 _BATCHES = 24
 """The window is cut into about this many batches, so that a slow run holds up few others."""
 
@@ -93,6 +95,8 @@ class Window:
 
     def _affordable(self) -> bool:
         """Whether one more search would leave enough runs to finish those under way."""
+        if not self._survey.direct and self._context.remaining < _DREGS * self._context.calls:
+            return False
         if self._survey.direct or not self._active:
             return self._context.remaining > len(self._ready)
         return self._context.remaining >= self._cost * (self._active + 1) + len(self._ready)

@@ -26,5 +26,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/test.done: pyproject.toml $(DATA) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[opensees,lsdyna,dev]'
+	$(BIN)/pip install --quiet --editable '.[opensees,lsdyna,med,dev]'
 	touch $@ .venv/demo.done

@@ -17,11 +17,12 @@ _ROUGH = 0.1
 """A doubt of this share of beta, or of 1 if that is larger, is worth a warning."""
 _WORST = 0.15
 """The same for a doubt that assumes the very worst."""
-_FAR = 3.0
+_FAR = 3.5
 """Standard deviations between the failures that the surrogate was checked on and those asked about."""
 _DRIFT, _LEAST_ERROR = 1.25, 0.012
 """For each of those standard deviations, the surrogate may err by this many of the campaign's own half intervals."""
 _FEWEST_LINES = 30
+_SCORES, _LEVELS = np.linspace(-12, 12, 1201), (np.arange(40) + 0.5) / 40
 _OPENING = 30
 """Characters that tell one kind of warning from another."""
 _POORLY, _UNCOVERED = "The stored sample covers this load poorly", "The stored sample does not cover this load"
@@ -37,6 +38,10 @@ class Reloaded(NamedTuple):
 
 def _index(pf: float) -> float:
     return float(np.clip(-ndtri(min(pf, 1.0)), -FARTHEST, FARTHEST))
+
+
+def _quantiles(values: Array, mass: Array) -> Array:
+    return np.asarray(values[np.searchsorted(np.cumsum(mass), _LEVELS * mass.sum())])
 
 
 class Reloading:
@@ -130,7 +135,8 @@ class Reloading:
             new, old = lines.weight - new, lines.weight - old
         rare, new, old = new.sum(), new / new.sum(), old / old.sum()
         sampling = abs(_index(rare) - _index(min(rare * (1 + 2 * np.linalg.norm(new - old)), (1 + rare) / 2)))
-        distance = self._distance(new, old)
+        apart = self._whereabouts(load, new, beta < 0) - self._whereabouts(self._original, old, beta < 0)
+        distance = float(np.sqrt(np.mean(np.sum(apart**2, axis=1))))
         drift = _DRIFT * distance * max(min(self._margins), _LEAST_ERROR)
         less, more = (math.hypot(margin, sampling, drift) for margin in self._margins)
         warnings = []
@@ -148,16 +154,17 @@ class Reloading:
             warnings.append(f"{_POORLY}: beta rests on {count:.0f} of its lines. {_CURE}")
         return Reloaded(beta, beta - less, beta + more, tuple(warnings))
 
-    def _distance(self, new: Array, old: Array) -> float:
-        """Between two weightings of the lines, quantile by quantile, in normal scores of load and resistance."""
+    def _whereabouts(self, load: Marginal, shares: Array, of_survival: bool) -> Array:
+        """Quantiles of the rare event in two normal scores: of its load, and of its line's rank by strength."""
         lines = self._lines
-        order = np.argsort(lines.side * lines.roots)
-        weights = lines.weight[order]
-        scores = np.c_[self._original.to_normal(lines.roots[order]), ndtri(np.cumsum(weights) - weights / 2)]
-        scores = np.clip(np.nan_to_num(scores, nan=ENOUGH, posinf=ENOUGH, neginf=-ENOUGH), -ENOUGH, ENOUGH)
-        levels = (np.arange(40) + 0.5) / 40
-        here, there = (scores[np.searchsorted(np.cumsum(shares[order]), levels)] for shares in (new, old))
-        return float(np.sqrt(np.mean(np.sum((here - there) ** 2, axis=1))))
+        order = np.argsort(-lines.failing(self._original), kind="stable")
+        ranks = ndtri(np.minimum(np.cumsum(lines.weight[order]) - lines.weight[order] / 2, 1))
+        loads = load.from_normal(_SCORES)
+        mass = np.exp(-(_SCORES**2) / 2) * np.abs(lines.fragility(loads) - of_survival)
+        scores = self._original.to_normal(_quantiles(loads, mass))
+        # Where failure lies on both sides, the campaign checked both.
+        scores = np.sort(np.abs(scores)) if lines.two_sided else scores
+        return np.asarray(np.clip(np.c_[scores, _quantiles(ranks, shares[order])], -ENOUGH, ENOUGH))
 
     def _if_untried_loads_fail(self, load: Marginal, beta: float) -> tuple[float, str]:
         """Beta if the lines fail wherever nothing shows that they do not; and where most of that is, if it is new."""

@@ -4,23 +4,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from limen.methods.guided.rounds import Round
+from limen.methods.guided.rounds import Round, missed_share
 from limen.methods.guided.tally import Tally
 from limen.probability.types import Array
 
 _SURPRISE = 5.0
 _VAGUE = 0.1
+_MISSED, _REMOTE = 0.2, 0.3
+UNFOUND = (
+    "The last runs show signs of a failure region that is not fully found, so beta may be lower than its interval "
+    "says. Raise max_calls to follow them up."
+)
 
 
-def surprises(rounds: Sequence[Round]) -> int:
-    """How many runs of the last two rounds fell on the rare side where the surrogate had ruled that out."""
-    count = 0
+def unsettled(rounds: Sequence[Round], found: Tally) -> bool:
+    """Whether there are signs of a region that the estimate has not taken in.
+
+    They are: a late run that fell on the rare side where the surrogate had ruled that out, exploring runs that
+    keep doing so, and a surrogate that admits much probability far from where it was checked.
+    """
     for each in rounds[-2:]:
         if "side" in each.plan:
             runs, side = each.runs, each.plan["side"][0]
             rare = runs.g < 0 if side > 0 else runs.g >= 0
-            count += int(np.count_nonzero(rare & (side * runs.scores > _SURPRISE * max(each.plan["doubt"][0], 1))))
-    return count
+            if (rare & (side * runs.scores > _SURPRISE * max(each.plan["doubt"][0], 1))).any():
+                return True
+    return missed_share(rounds) > _MISSED or found.remote > _REMOTE
 
 
 def doubts(rounds: Sequence[Round], g: Array, found: Tally | None) -> list[str]:
@@ -32,11 +41,8 @@ def doubts(rounds: Sequence[Round], g: Array, found: Tally | None) -> list[str]:
         warnings.append(
             "The limit state is not yet well learnt, so beta is rough: go by its interval, or raise max_calls."
         )
-    if found is not None and (count := surprises(rounds)):
-        warnings.append(
-            f"{count} of the last runs contradicted the surrogate where it was sure. There may be a failure region "
-            "that is not fully found, and beta may then lie outside its interval. Raise max_calls to follow it up."
-        )
+    if found is not None and unsettled(rounds, found):
+        warnings.append(UNFOUND)
     if 0 < unknown < len(g):
         warnings.append(
             f"{unknown} of {len(g)} runs gave no usable answer. They count as neither safe nor failed: beta takes "

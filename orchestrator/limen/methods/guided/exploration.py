@@ -20,6 +20,23 @@ def shell(count: int, dimension: int, reach: float, inner: float, rng: np.random
     return np.asarray(np.clip(points, -limit, limit))
 
 
+def images(count: int, rare: Array, families: Array, score: Score, rng: np.random.Generator) -> Array:
+    """Up to `count` images of `rare` points at which the surrogate predicts the common side.
+
+    Structures have symmetries: a load can act either way, and like members can change places. So an image is
+    a point mirrored in the medians, or with its values shuffled among the variables of each of the `families`.
+    """
+    if not len(rare):
+        return rare
+    points = 1.1 * rare[rng.integers(len(rare), size=4 * count)]
+    shuffled = np.empty_like(points)
+    places = np.argsort(families + rng.random(points.shape), axis=1)
+    shuffled[:, np.argsort(families)] = np.take_along_axis(points, places, axis=1)
+    mirrored = rng.random((len(points), 1)) < 0.25
+    points = np.clip(np.where(mirrored, -points, shuffled), -FARTHEST, FARTHEST)
+    return np.asarray(points[score(points) > 0.5][:count])
+
+
 def explore(count: int, known: Array, reach: float, score: Score | None, rng: np.random.Generator) -> Array:
     """`count` points in the gaps between the `known` ones, on the common side of the surrogate if there is one."""
     candidates = shell(max(_CANDIDATES, 2 * count), known.shape[1], reach, 0.5 if score is None else 0.65, rng)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limen.methods.guided.mixture import clusters
+from limen.methods.guided.mixture import clusters, unit
 from limen.probability.types import Array
 
 MOST_VARIABLES = 150
-_MOST_PLANES = 32
+_MOST_PLANES = 40
 _SWEEPS = 10
+_EXACT = 1e-7
 
 
 class Facets(NamedTuple):
@@ -49,18 +50,18 @@ class Facets(NamedTuple):
 
 
 def fit_facets(x: Array, g: Array, slopes: Array, state: Array | None, rng: np.random.Generator) -> Facets:
-    """The best of several fits: from the earlier `state`, and from groups of runs with like `slopes`."""
+    """The best of several fits: from the earlier `state`, and from groups of like runs. `slopes` are g's at the first runs."""
     x = _padded(x)
-    fits = [_fit(x, g, sign, labels) for sign, labels in _groupings(slopes, rng)]
-    if state is not None:
-        fits.append(_fit(x, g, float(state[0, -1]), (x @ state[:, :-1].T).argmin(axis=1)))
+    fits = [] if state is None else [_fit(x, g, float(state[0, -1]), (x @ state[:, :-1].T).argmin(axis=1))]
+    if not fits or fits[0].noise > _EXACT:
+        fits += [_fit(x, g, *grouping) for grouping in _groupings(x, slopes, rng)]
     best = min(fits, key=lambda fit: fit.cost)
-    for attempt in range(8):
+    for attempt in range(10):
         labels = _regrouped(x, g, best, attempt, rng)
-        trial = _fit(x, g, best.sign, labels)
+        trial = _fit(x, g, best.sign, labels, attempt % 2 * 4)
         if trial.cost < best.cost - 1:
             best = trial
-        elif attempt >= 2:
+        elif attempt >= 3 or best.noise <= _EXACT:
             break
     return best
 
@@ -69,11 +70,15 @@ def _padded(x: Array) -> Array:
     return np.hstack([x, np.ones((len(x), 1))])
 
 
-def _groupings(slopes: Array, rng: np.random.Generator) -> Iterator[tuple[float, Array]]:
-    directions = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+def _groupings(x: Array, slopes: Array, rng: np.random.Generator) -> Iterator[tuple[float, Array, int]]:
+    """Signs, and first guesses of each run's plane: by g's slope, and by which variable is the most extreme."""
     most = np.clip(len(slopes) // (5 + slopes.shape[1] // 2), 2, 12)
     for sign in (1.0, -1.0):
-        yield sign, clusters(directions, np.ones(len(slopes)), int(rng.integers(2, most + 1)), rng, sweeps=3)
+        labels = clusters(unit(slopes), np.ones(len(slopes)), int(rng.integers(2, most + 1)), rng, sweeps=3)
+        yield sign, np.r_[labels, labels[np.argmax(x[len(slopes) :] @ unit(x[: len(slopes)]).T, axis=1)]], 0
+        if 3 < slopes.shape[1] <= min(_MOST_PLANES, len(x) / 4):
+            leanings = np.sign(slopes.sum(axis=0) + rng.choice([0, 1e3]) * slopes.sum())
+            yield sign, np.argmin(sign * leanings * x[:, :-1], axis=1), 6
 
 
 def _regrouped(x: Array, g: Array, fit: Facets, attempt: int, rng: np.random.Generator) -> Array:
@@ -81,24 +86,28 @@ def _regrouped(x: Array, g: Array, fit: Facets, attempt: int, rng: np.random.Gen
     heights = x @ fit.planes.T
     labels = heights.argmin(axis=1)
     excess = heights.min(axis=1) - fit.sign * g
-    if len(fit.planes) > 1 and (attempt % 3 == 2 or fit.noise < 1e-8 or len(fit.planes) >= _MOST_PLANES):
+    if len(fit.planes) > 1 and (attempt % 3 == 2 or fit.noise <= _EXACT or len(fit.planes) >= _MOST_PLANES):
         heights[:, np.argmin(np.bincount(labels, minlength=len(fit.planes)) * rng.uniform(1, 3, len(fit.planes)))] = (
             np.inf
         )
         return np.asarray(heights.argmin(axis=1))
     worst = np.argmax(excess * rng.uniform(0.5, 1, len(g)))
     alike = x @ x[worst] / np.linalg.norm(x, axis=1)
-    joining = (excess > 0.1 * excess[worst]) & (alike > rng.uniform(0, 0.6) * alike[worst])
+    if attempt % 2:  # A member's own variable may be what sets its runs apart.
+        alike = x[:, np.argmax(np.abs(x[worst, :-1]) * rng.uniform(0.7, 1, x.shape[1] - 1))]
+    joining = (excess >= 0.1 * excess[worst]) & (
+        alike * alike[worst] >= alike[worst] ** 2 * (rng.uniform(0, 0.6) + 0.3 * (attempt % 2))
+    )
     return np.where(joining, len(fit.planes), labels)
 
 
-def _fit(x: Array, g: Array, sign: float, labels: Array) -> Facets:
-    """Fit each plane to its runs and give each run to the lowest plane, by turns."""
+def _fit(x: Array, g: Array, sign: float, labels: Array, held: int = 0) -> Facets:
+    """Fit each plane to its runs and give each run to the lowest plane, by turns, but not in the first `held` sweeps."""
     y, size = sign * g, float(np.mean(g * g)) + 1e-12
     width = x.shape[1]
     precisions = np.tile(np.r_[np.full(width - 1, width / size), 0.1 / size], (labels.max() + 1, 1))
     noise = 0.01 * size
-    for sweep in range(_SWEEPS):
+    for sweep in range(-held, _SWEEPS):
         used, labels = np.unique(labels, return_inverse=True)
         precisions = precisions[used]
         groups = [np.flatnonzero(labels == plane) for plane in range(len(used))]
@@ -106,7 +115,9 @@ def _fit(x: Array, g: Array, sign: float, labels: Array) -> Facets:
         covariances = np.linalg.inv(matrices)
         planes = np.linalg.solve(matrices, np.array([y[rows] @ x[rows] for rows in groups])[..., None] / noise)[..., 0]
         heights = x @ planes.T
-        residuals = y - heights.min(axis=1)
+        if sweep >= 0:
+            labels = heights.argmin(axis=1)
+        residuals = y - heights[np.arange(len(y)), labels]
         if sweep == _SWEEPS - 1:
             break
         known = np.clip(1 - precisions * np.diagonal(covariances, axis1=1, axis2=2), 1e-6, 1)
@@ -114,7 +125,6 @@ def _fit(x: Array, g: Array, sign: float, labels: Array) -> Facets:
         # A slope that the runs do not need is drawn to zero, but never so hard that it cannot come back.
         typical = np.mean(planes[:, :-1] ** 2, axis=1, keepdims=True) + 1e-6 * size
         precisions[:, :-1] = ((known + 0.02) / (planes**2 + 2e-4 * typical))[:, :-1]
-        labels = heights.argmin(axis=1)
     leverage = np.empty(len(y))
     for rows, covariance in zip(groups, covariances, strict=True):
         leverage[rows] = np.einsum("ij,ij->i", x[rows] @ covariance, x[rows]) / noise

@@ -53,7 +53,9 @@ class Features:
         groups = [everyone, skewed, positive, everyone]
         kinds = np.repeat(np.arange(4), [len(group) for group in groups])
         numbers = {marginal: number for number, marginal in enumerate(curves)}
-        owners = np.array([numbers[marginals[index]] for group in groups for index in group])
+        self.families = np.array([numbers[marginal] for marginal in marginals])
+        """Of each variable: a number that it shares with those of the same distribution."""
+        owners = self.families[[index for group in groups for index in group]]
         labels, counts = np.unique(owners * 4 + kinds, return_counts=True)
         self._sums = ((owners * 4 + kinds)[:, None] == labels[counts >= _FAMILY]) / np.sqrt(counts[counts >= _FAMILY])
         self.kinds = np.r_[kinds, np.full(self._sums.shape[1], 4)]

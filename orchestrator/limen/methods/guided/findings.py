@@ -2,18 +2,21 @@
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import ndtri
 
 from limen.methods.context import Plan, Problem
 from limen.methods.guided.lines import predicted_lines, verified_lines
 from limen.methods.guided.planning import Guide
-from limen.methods.guided.pool import Pool, Score
+from limen.methods.guided.pool import Pool, Score, defended, locate, sample
 from limen.methods.guided.rounds import Runs
+from limen.methods.guided.surrogate import Surrogate
 from limen.probability.space import Space
 from limen.probability.types import Array
 
-_NUDGE = 0.02
 _SEARCHED = 120
-"""With more variables than this, the design point is sought along the mean direction of failure only."""
+"""With more variables than this, the design point is sought in the directions of the sampling density only."""
+_VAGUE = 0.03
+"""A limit state's own beta is withheld when its surrogate is less sure of it than this share."""
 
 
 def findings(problem: Problem, guide: Guide, runs: Runs, rng: np.random.Generator) -> Plan:
@@ -23,11 +26,19 @@ def findings(problem: Problem, guide: Guide, runs: Runs, rng: np.random.Generato
     rare = (pool.scores < 0) & (pool.weights > 0)
     if not rare.any():
         return {}
+    # Only what the surrogate is sure of counts, and its sum is taken at either end of its own noise.
+    masses = pool.weights * (pool.scores < -guide.side)
+    noise = 3 * np.sqrt(len(masses)) * masses.std()
+    last_beta = np.sort(-guide.side * ndtri(np.clip(masses.sum() + np.array([noise, -noise]), 0, 1)))
     pool = Pool(*(column[rare] for column in pool))
-    importance = _importance(space, mean, pool, rng)
+    importance = _importance(space, guide.surrogate.slopes, pool)
     control = int(np.argmax(importance)) if problem.control is None else problem.control
     return {
-        "design_point": _design_point(mean, pool),
+        "last_beta": last_beta,
+        "design_point": _design_point(guide, pool),
+        "parts": np.array(
+            [_own_beta(part, runs, guide.reach, rng) for part in guide.surrogate.parts if guide.surrogate.names]
+        ),
         "importance": importance,
         "control": np.array([control]),
         "lines": predicted_lines(space, control, guide, rng),
@@ -35,26 +46,30 @@ def findings(problem: Problem, guide: Guide, runs: Runs, rng: np.random.Generato
     }
 
 
-def _gradients(mean: Score, points: Array, basis: Array) -> Array:
-    """Along each row of `basis`; shape (points, rows)."""
-    steps = _NUDGE * basis
-    ahead, behind = (mean((points[:, None] + sign * steps).reshape(-1, points.shape[1])) for sign in (1, -1))
-    return (ahead - behind).reshape(len(points), -1) / (2 * _NUDGE)
+def _own_beta(part: Surrogate, runs: Runs, reach: float, rng: np.random.Generator) -> float:
+    """One limit state's beta on its surrogate alone; NaN when that is unsure, or has never seen both signs."""
+    side = 1.0 if part.mean(np.zeros_like(runs.points[:1]))[0] > 0 else -1.0
+
+    def score(points: Array) -> Array:
+        return side * part.score(points)
+
+    if len(np.unique(part.mean(runs.points[-2000:]) < 0)) < 2:
+        return np.nan
+    pool = sample(score, defended(locate(score, part.slopes, runs.points[-600:], reach, rng), reach), 16384, rng)
+    high, beta, low = (-ndtri(pool.weights @ (pool.scores < shift)) for shift in (-2, 0, 2))
+    return float(side * beta) if np.isfinite(high) and high - low < 2 * _VAGUE * max(beta, 1) else np.nan
 
 
-def _design_point(mean: Score, pool: Pool) -> Array:
+def _design_point(guide: Guide, pool: Pool) -> Array:
     """The point of the limit state nearest to the medians, sought from the nearest points of the rare side."""
-    dimension = pool.points.shape[1]
-    starts = pool.points[np.argsort(np.sum(pool.points**2, axis=1))[:3]]
-    basis = np.eye(dimension)
-    if dimension > _SEARCHED:
-        centre = pool.weights @ pool.points / pool.weights.sum()
-        basis = centre[None] / np.linalg.norm(centre)
-    scale = np.linalg.norm(_gradients(mean, starts[:1], basis)) or 1.0
+    dimension, mean, slopes = pool.points.shape[1], guide.surrogate.mean, guide.surrogate.slopes
+    starts = pool.points[np.argsort(np.sum(pool.points**2, axis=1))[:4]]
+    basis = np.eye(dimension) if dimension <= _SEARCHED else guide.mixture.basis.T
+    scale = np.linalg.norm(slopes(starts[:1])) or 1.0
     boundary = {
         "type": "eq",
         "fun": lambda at: mean(at[None] @ basis) / scale,
-        "jac": lambda at: _gradients(mean, at[None] @ basis, basis) / scale,
+        "jac": lambda at: slopes(at[None] @ basis) @ basis.T / scale,
     }
     found = [starts[0]]
     for start in starts:
@@ -71,11 +86,10 @@ def _design_point(mean: Score, pool: Pool) -> Array:
     return min(found, key=lambda point: float(point @ point))
 
 
-def _importance(space: Space, mean: Score, pool: Pool, rng: np.random.Generator) -> Array:
+def _importance(space: Space, slopes: Score, pool: Pool) -> Array:
     """FORM's importance factors, averaged over the whole rare side so that every region has its say."""
-    count = int(np.clip(4000 // space.dimension, 1, 400))
-    marks = (np.arange(count) + rng.random()) / count * pool.weights.sum()
+    count = int(np.clip(100_000 // space.dimension, 20, 1000))
+    marks = (np.arange(count) + 0.5) / count * pool.weights.sum()
     points = pool.points[np.minimum(np.searchsorted(np.cumsum(pool.weights), marks), len(pool.points) - 1)]
-    gradients = _gradients(mean, points, np.eye(space.dimension))
-    shares = np.sum([list(space.importance(gradient).values()) for gradient in gradients], axis=0) + 1e-300
+    shares = np.sum([list(space.importance(gradient).values()) for gradient in slopes(points)], axis=0) + 1e-300
     return np.asarray(shares / shares.sum())

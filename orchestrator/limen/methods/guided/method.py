@@ -3,12 +3,14 @@
 from collections import deque
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from limen.methods.context import Batch, Context, Plan
 from limen.methods.estimate import Checkpoint, Estimate, Status
-from limen.methods.guided.doubts import doubts, surprises
+from limen.methods.guided.doubts import UNFOUND, doubts, unsettled
 from limen.methods.guided.features import Features
 from limen.methods.guided.findings import findings
 from limen.methods.guided.lines import line_arrays
@@ -71,7 +73,7 @@ class _Campaign:
     def submit(self) -> Batch:
         number, size = len(self.plans), max(self.batch, self.planned // 6)
         known, rng = self.rounds[: max(number + 1 - _AHEAD, 0)], self.context.rng("guided", number)
-        planner = partial(plan_round, self.features, known, self.plans, size, rng)
+        planner = partial(plan_round, self.context.problem, self.features, known, self.plans, size, rng)
         self.plans.append(self.context.decide(f"guided-{self.batch}-{number}", planner))
         self.planned += size
         return self.context.submit(self.plans[-1]["points"][: int(min(size, self.context.remaining))])
@@ -86,7 +88,7 @@ class _Campaign:
         self.history.append(Checkpoint(len(self.g), found.beta, *found.interval))
         if self.precision:
             shortfall = found.precision(found.sampling_interval) / self.precision
-            self.precise = shortfall <= 1 and len(self.g) >= _FEWEST and not surprises(self.rounds)
+            self.precise = shortfall <= 1 and len(self.g) >= _FEWEST and not unsettled(self.rounds, found)
             expected = max(len(self.g) * min(shortfall, 3), self.planned, _FEWEST + self.batch)
             self.context.expected_calls = int(min(expected, self.ceiling))
 
@@ -129,16 +131,37 @@ class _Campaign:
 
         def find() -> Plan:
             runs = all_runs(self.rounds)
-            return findings(problem, Guide(self.features, runs, self.plans[-1], rng), runs, rng)
+            return findings(problem, Guide(problem, self.features, runs, self.plans[-1], rng), runs, rng)
 
         found = self.context.decide(f"guided-{self.batch}-findings-{len(self.g)}", find)
         if not found:
             return estimate
+        estimate = _reconciled(estimate, *found["last_beta"])
         space, control = problem.space, int(found["control"][0])
         return replace(
             estimate,
             control=space.names[control],
             design_point=space.describe(found["design_point"]),
             importance=dict(zip(space.names, found["importance"].tolist(), strict=True)),
+            components={
+                name: _component(beta)
+                for name, beta in zip(all_runs(self.rounds).components, found["parts"], strict=False)
+            },
             arrays=line_arrays(space.marginals[control], found["lines"], found["verified"], pf),
         )
+
+
+def _reconciled(estimate: Estimate, least: float, most: float) -> Estimate:
+    """Widen the interval if the last surrogate, which alone has seen every run, puts beta clearly below it."""
+    assert estimate.beta_interval is not None
+    lower, upper = estimate.beta_interval
+    if most >= lower:
+        return estimate
+    warnings = tuple(dict.fromkeys((*estimate.warnings, UNFOUND)))
+    return replace(estimate, beta_interval=(float(least), upper), warnings=warnings)
+
+
+def _component(beta: float) -> dict[str, Any]:
+    if np.isnan(beta):
+        return {"beta": None, "pf": None, "reason": "no runs lie near enough to this limit state"}
+    return {"beta": float(beta), "pf": float(ndtr(-beta))}

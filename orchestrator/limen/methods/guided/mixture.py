@@ -7,8 +7,9 @@ import numpy as np
 
 from limen.probability.types import Array
 
-_FEW, _DIRECTIONS = 8, 24
-_COMPONENTS = 20
+FEW, _DIRECTIONS = 8, 32
+_COMPONENTS = 12
+_TANGENTS = 32
 
 
 @dataclass(frozen=True)
@@ -95,20 +96,53 @@ def fit_mixture(points: Array, weights: Array, basis: Array, size: float, rng: n
         offsets = inside - means[:, None]
         scatter = (offsets * members[:, :, None]).transpose(0, 2, 1) @ offsets
         prior = (1 + rank + rank**2 / 6) / size
-        covariances = (scatter + prior * np.eye(rank)) / (shares + prior)[:, None, None]
+        pooled = (scatter.sum(axis=0) + prior * np.eye(rank)) / (1 + prior)
+        covariances = (scatter + prior * pooled) / (shares + prior)[:, None, None]
         mixture = Mixture(basis, shares / shares.sum(), means, covariances, rest)
         parts = mixture.log_parts(inside)
         members = np.exp(parts - _log_sum(parts))
-    return replace(mixture, covariances=covariances * (1 + 0.8 / (rank + 1))).widened(0.05)
+    return replace(mixture, covariances=covariances * (1 + 0.6 / (rank + 1))).widened(0.03)
+
+
+def with_tangents(mixture: Mixture, points: Array, slopes: Array, weights: Array) -> Mixture:
+    """`mixture`, with a Gaussian for the half-space behind each distinct tangent plane at the weighted `points`.
+
+    Each needs only a gradient, so they serve where there are too many regions for the points to outline.
+    """
+    inside, normals = points @ mixture.basis, unit(slopes @ mixture.basis)
+    means = np.sum(inside * normals, axis=1, keepdims=True) * normals
+    free, groups = np.ones(len(points), dtype=bool), []
+    while free.any() and len(groups) < _TANGENTS:
+        leader = np.argmin(np.where(free, np.sum(means**2, axis=1), np.inf))
+        groups.append(free & (normals @ normals[leader] > 0.8))
+        groups[-1][leader] = True
+        free &= ~groups[-1]
+    members = np.array(groups) * weights
+    centres = members @ means / members.sum(axis=1, keepdims=True)
+    axes = unit(centres)
+    covariances = np.eye(axes.shape[1]) - 0.6 * axes[:, :, None] * axes[:, None]
+    shares = np.sqrt(members.sum(axis=1))
+    joined = replace(
+        mixture,
+        shares=np.r_[mixture.shares, shares / shares.sum()] / 2,
+        means=np.vstack([mixture.means, centres]),
+        covariances=np.vstack([mixture.covariances, covariances]),
+    )
+    parts = joined.log_parts(inside)
+    earned = np.exp(parts - _log_sum(parts)) @ weights / weights.sum()
+    return replace(joined, shares=0.8 * earned + 0.2 * joined.shares)
+
+
+def unit(rows: Array) -> Array:
+    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300))
 
 
 def subspace(slopes: Array) -> Array:
     """A basis of the directions that most of these gradients lie in: all directions, when there are few."""
     dimension = slopes.shape[1]
-    if dimension <= _FEW:
+    if dimension <= FEW:
         return np.eye(dimension)
-    directions = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
-    _, sizes, axes = np.linalg.svd(directions, full_matrices=False)
+    _, sizes, axes = np.linalg.svd(unit(slopes), full_matrices=False)
     chance = np.median(sizes) ** 2 * 5 if dimension > _DIRECTIONS else 0
     count = np.count_nonzero(sizes**2 > max(0.004 * len(slopes), chance))
     return np.asarray(axes[: np.clip(count, 1, _DIRECTIONS)].T)

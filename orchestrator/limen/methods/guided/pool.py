@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from limen.methods.guided.mixture import Mixture, Proposal, fit_mixture, subspace
+from limen.methods.guided.mixture import FEW, Mixture, Proposal, fit_mixture, subspace, unit, with_tangents
 from limen.probability.samplers import draw
 from limen.probability.types import Array
 
@@ -44,8 +44,11 @@ def plausibility(pool: Pool) -> Array:
 def locate(score: Score, slopes: Score, known: Array, reach: float, rng: np.random.Generator) -> Mixture:
     """A density close to the standard normal on the rare side. Chains look for it from the `known` points and afar."""
     states = _wander(score, slopes, known, reach, rng)
-    mixture = fit_mixture(states, np.ones(len(states)), subspace(slopes(states[-_CHAINS:])), 2.5 * _CHAINS, rng)
-    for _ in range(3):
+    ends = states[-_CHAINS:]
+    gradients = slopes(ends)
+    mixture = fit_mixture(states, np.ones(len(states)), subspace(gradients), 2.5 * _CHAINS, rng)
+    mixture = with_tangents(mixture, ends, gradients, np.ones(_CHAINS))
+    for _ in range(5):
         pilot = sample(score, defended(mixture, reach), _PILOT, rng)
         logs = np.log(pilot.weights * plausibility(pilot) + 1e-300)
         (soft, _), (hard, power) = (_tempered(logs + log_ndtr(-pilot.scores / blur)) for blur in (_SOFT, _HARD))
@@ -54,10 +57,10 @@ def locate(score: Score, slopes: Score, known: Array, reach: float, rng: np.rand
         points = np.vstack([pilot.points[kept], states[-_CHAINS::2]])
         weights = np.r_[(soft + hard)[kept], np.full(_CHAINS // 2, 0.4 / _CHAINS)]
         weights /= weights.sum()
-        basis = mixture.basis
-        if basis.shape[1] < len(basis):
-            basis = subspace(slopes(points[rng.choice(len(points), _CHAINS, p=weights)]))
-        mixture = fit_mixture(points, weights, basis, 1 / (weights @ weights), rng)
+        typical = points[np.searchsorted(np.cumsum(weights), (np.arange(_CHAINS) + 0.5) / _CHAINS)]
+        gradients = slopes(typical)
+        mixture = fit_mixture(points, weights, subspace(gradients), 1 / (weights @ weights), rng)
+        mixture = with_tangents(mixture, typical, gradients, np.ones(_CHAINS))
         if power == 1:
             break
     return mixture
@@ -83,12 +86,19 @@ def sample(score: Score, proposal: Proposal, count: int, rng: np.random.Generato
 def _wander(score: Score, slopes: Score, known: Array, reach: float, rng: np.random.Generator) -> Array:
     """States of Markov chains whose moves leave the standard normal as it is (preconditioned Crank-Nicolson)."""
     dimension = known.shape[1]
-    afar = rng.standard_normal((4 * _CHAINS, dimension)) * rng.uniform(1, max(reach / 1.5, 1), (4 * _CHAINS, 1))
+    afar = rng.standard_normal((4 * _CHAINS, dimension)) * rng.uniform(0.6, max(reach / 1.5, 1), (4 * _CHAINS, 1))
     starts = []
     for points in (known, np.clip(afar, -FARTHEST, FARTHEST)):
         promise = np.maximum(score(points), 1) + rng.random(len(points))
         starts.append(points[np.resize(np.argsort(promise)[: _CHAINS // 2], _CHAINS // 2)])
     current = np.vstack(starts)
+    if dimension > FEW:
+        # A far-flung point is far out in every direction; only the one that g cares about is kept, if that will do.
+        steepest = unit(slopes(current))
+        fresh = rng.standard_normal(current.shape)
+        fresh += steepest * np.sum((current - fresh) * steepest, axis=1, keepdims=True)
+        far = np.sum(current**2, axis=1) > np.sum(fresh**2, axis=1) + 3 * np.sqrt(2 * dimension)
+        current = np.where((far | (score(fresh) < 1))[:, None], fresh, current)
     blurs = np.resize([_SOFT, _HARD], _CHAINS)
     height = log_ndtr(-score(current) / blurs)
     strides = np.full((2, _CHAINS, 1), 0.5)

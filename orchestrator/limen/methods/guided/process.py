@@ -19,8 +19,8 @@ from limen.probability.types import Array
 _MEANS = np.array([-3.0, -3.0, -5.0, -6.0, -4.0, -2.0, -3.0, -1.0, -4.0, -10.0, -8.0])
 _SPREADS = np.array([4.0, 4.0, 4.0, 4.0, 4.0, 2.0, 4.0, 3.0, 4.0, 5.0, 4.0])
 _LEVEL, _QUADRATIC, _NOISE, _LEAD = 5, 6, 9, 11
-_OWN_SPREAD = 2.0
-"""How far one term's or input's logarithm may stray from its kind's."""
+_OWN_SPREAD, _FREEDOM = 0.9, 4
+"""How far one term's or input's logarithm strays from its kind's: Student's t, so that a few may stray far."""
 _CONSTANT = 4.0
 _JITTER = 1e-11
 
@@ -219,7 +219,11 @@ class Process:
         ]
         slope = np.concatenate([np.bincount(self._kinds, by_term, _LEVEL), lead, by_term, by_input, by_shape])
         strayed = (parameters - self._means) / self._spreads
-        return float(value + strayed @ strayed / 2), slope + strayed / self._spreads
+        penalty, push = strayed**2 / 2, strayed / self._spreads
+        tails = 1 + strayed[_LEAD:-2] ** 2 / _FREEDOM
+        penalty[_LEAD:-2] = (_FREEDOM + 1) / 2 * np.log(tails)
+        push[_LEAD:-2] *= (_FREEDOM + 1) / _FREEDOM / tails
+        return float(value + penalty.sum()), slope + push
 
 
 def _distance(products: Array, left: Array, right: Array) -> Array:

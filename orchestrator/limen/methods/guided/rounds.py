@@ -51,3 +51,15 @@ def all_runs(rounds: Sequence[Round]) -> Runs:
         np.concatenate([part.scores for part in parts]),
         np.concatenate([part.weights for part in parts]),
     )
+
+
+def missed_share(rounds: Sequence[Round]) -> float:
+    """The share of the latest exploring runs that found the rare side where the surrogate expected the other."""
+    missed: list[bool] = []
+    for each in rounds:
+        if "side" in each.plan:
+            runs, side = each.runs, each.plan["side"][0]
+            scouts = (runs.weights == 0) & (side * runs.scores > 1)
+            missed += (runs.g < 0 if side > 0 else runs.g >= 0)[scouts].tolist()
+    latest = missed[-max(24, len(missed) // 3) :]
+    return sum(latest) / max(len(latest), 12)

@@ -6,8 +6,13 @@ from limen.methods.context import Plan
 from limen.methods.guided.facets import MOST_VARIABLES, Facets, fit_facets
 from limen.methods.guided.features import TURNS, Features
 from limen.methods.guided.process import Data, Process
+from limen.methods.guided.mixture import unit
 from limen.probability.types import Array
 
+_MOST, _TUNED = 900, 200
+"""Runs that facets are fitted to, and that the process's parameters are."""
+_CLOSE = 0.003
+"""An error this small, as a share of g's usual size, needs no better model."""
 _CHUNK = 192
 """Points predicted at once, so that the work stays in the processor's cache."""
 
@@ -15,7 +20,7 @@ _CHUNK = 192
 class Surrogate:
     """A Gaussian process, or facets where they predict much better.
 
-    It learns from the first `size` usable runs in `order`, starting from the `state` of an `earlier` fit.
+    It learns from about `size` runs, the first in `order`, and starts from the `state` of an `earlier` fit.
     """
 
     def __init__(
@@ -28,45 +33,33 @@ class Surrogate:
         earlier: Plan,
         rng: np.random.Generator,
     ) -> None:
-        self._features = features
         dimension = features.space.dimension
         extra = min(2 * dimension, 250)
-        order = order[~np.isnan(g[order])][: size + extra]
-        points = points[order]
+        self._features = features
         self._turns = earlier.get("turns", np.zeros((dimension, TURNS)))
-        data = Data(features.view(points, self._turns), _scaled(g)[order], _exact(g)[order])
-
-        self._process = Process(features.kinds, data.view.inputs.shape[1], earlier.get("process"))
-        sample = data.rows(slice(size // 2 + extra))
-        cost = self._process.tune(sample, 30 if len(order) < 120 else 12)
-        self._process.condition(data)
-        poor = data.exact.any() and np.median(self._process.errors[data.exact]) > 0.02 * np.median(
-            np.abs(data.g[data.exact])
-        )
-        if poor and rng.random() < 0.5:
-            fresh = Process(features.kinds, data.view.inputs.shape[1])
-            fresh.shorten(rng.uniform(0, 4))
-            if fresh.tune(sample, 25) < cost:
-                self._process = fresh
-                fresh.condition(data)
-
         self._facets: Facets | None = None
-        slopes = self.slopes(points)
-        self.state: Plan = {"process": self._process.parameters, "turns": _turns(slopes)}
-        exact, errors = data.exact, self._process.errors[data.exact]
-        if dimension <= MOST_VARIABLES and exact.sum() >= 30 and _root_mean_square(errors) > 0.003:
-            x = features.physical(data.view)[exact]
-            facets = fit_facets(x, data.g[exact], slopes[exact], earlier.get("facets"), rng)
+        data = Data(
+            features.view(points[order[:_MOST]], self._turns), _scaled(g)[order[:_MOST]], _exact(g)[order[:_MOST]]
+        )
+        kept = data.rows(slice(size + extra))
+        self._process = _fitted(features, kept, min(size, _TUNED) + extra, earlier, rng)
+        slopes = self.slopes(points[order[: size + extra]])
+        # Directions learnt from few runs would only let the process fit its own noise.
+        self.state: Plan = {"process": self._process.parameters, "turns": _turns(slopes) * (len(order) > 3 * dimension)}
+
+        errors = self._process.errors[kept.exact]
+        if dimension <= MOST_VARIABLES and len(errors) >= 30 + dimension and _root_mean_square(errors) > _CLOSE:
+            x = features.physical(data.view)
+            facets = fit_facets(x[data.exact], data.g[data.exact], slopes[kept.exact], earlier.get("facets"), rng)
             self.state["facets"] = facets.state
-            agree = (facets.predict(features.physical(data.view))[0] < 0) == (data.g < 0)
-            closer = np.median(facets.errors) < np.median(errors) / 3
-            if (
-                closer
+            disputed = ((facets.predict(x)[0] < 0) != (data.g < 0))[~data.exact]
+            closer = (
+                np.median(facets.errors) < np.median(errors) / 3
                 and np.sqrt(facets.noise) < _root_mean_square(errors) / 3
-                and agree[~exact].sum() >= 0.95 * (~exact).sum()
-            ):
+            )
+            if closer and disputed.sum() <= 0.05 * len(disputed):
                 self._facets = facets
-        self.state["f"] = np.array([self._facets is not None])
+        self.state["faceted"] = np.array([float(self._facets is not None)])
 
     def mean(self, points: Array) -> Array:
         """Negative where failure is predicted."""
@@ -97,14 +90,30 @@ class Surrogate:
         return scores
 
 
+def _fitted(features: Features, data: Data, tuned: int, earlier: Plan, rng: np.random.Generator) -> Process:
+    """A process whose parameters suit the first `tuned` runs. While it is poor, it is now and then begun afresh."""
+    kinds, inputs, sample = features.kinds, data.view.inputs.shape[1], data.rows(slice(tuned))
+    idle = "faceted" in earlier and earlier["faceted"][0]
+    process = Process(kinds, inputs, earlier.get("process"))
+    cost = process.tune(sample, 3 if idle else 25 if len(data.g) < 100 else 10)
+    process.condition(data)
+    errors, sizes = process.errors[data.exact], np.abs(data.g[data.exact])
+    if not idle and len(errors) and np.median(errors) > 0.05 * np.median(sizes) + _CLOSE and rng.random() < 0.5:
+        fresh = Process(kinds, inputs)
+        fresh.shorten(rng.uniform(0, 5))
+        if fresh.tune(sample, 25) < cost:
+            fresh.condition(data)
+            return fresh
+    return process
+
+
 def _root_mean_square(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
 def _turns(slopes: Array) -> Array:
     """The directions in which g changes most, which need not be those of the variables."""
-    directions = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
-    leading = np.linalg.svd(directions[:200], full_matrices=False)[2][:TURNS].T
+    leading = np.linalg.svd(unit(slopes[:200]), full_matrices=False)[2][:TURNS].T
     return np.pad(leading, ((0, 0), (0, TURNS - leading.shape[1])))
 
 

@@ -18,6 +18,7 @@ RESOLUTION = 0.001
 """No interval is narrower than this share of beta either way: a few hundred runs cannot vouch for more."""
 FEWEST_CHECKS = 8
 _QUANTILE = 2.05
+_REMOTE = 3.0
 
 
 class _Figures(NamedTuple):
@@ -32,6 +33,8 @@ class _Figures(NamedTuple):
     """The variance that the surrogate expected of the correction."""
     observed: float
     """The variance that the correction showed."""
+    remote: float
+    """What the surrogate admitted where the round all but ruled it out, and so hardly looked."""
     less: float
     more: float
     """How far the runs without an answer could move the estimate down, and up."""
@@ -46,6 +49,8 @@ class Tally:
     """The part of `interval` that more runs would narrow."""
     surrogate_beta: float
     checks: int
+    remote: float
+    """What the surrogate admits far from where it predicts the rare side, as a multiple of the estimate."""
 
     def precision(self, interval: tuple[float, float]) -> float:
         """Half the interval's width, as a share of beta or of 1, whichever is larger."""
@@ -65,13 +70,18 @@ def tally(rounds: Sequence[Round], *, rounded: bool) -> Tally | None:
     if np.sum(table.checks) < FEWEST_CHECKS or not 0 < estimate < 1 or not (g >= 0).any() or (g >= 0).all():
         return None
     observed, forecast = shares**2 @ table.observed, shares**2 @ table.forecast
-    margin = _QUANTILE * math.sqrt(shares**2 @ table.integration + max(observed, (observed + forecast) / 2))
+    within = shares**2 @ table.integration + max(observed, (observed + forecast) / 2)
+    margin = _QUANTILE * math.sqrt(max(within, shares**2 @ (np.asarray(table.estimate) - estimate) ** 2))
+    remote = float(np.asarray(table.remote)[-3:] @ shares[-3:] / shares[-3:].sum())
     beta = _beta(estimate, side)
 
     def interval(less: float, more: float) -> tuple[float, float]:
         # A sample that has missed the heavy weights is both low and sure of itself, so the ends are skewed.
         ratio = margin / estimate
-        ends = (estimate * max(1 - ratio, math.exp(-2 * ratio) / 2) - less, estimate + margin * (1 + ratio) + more)
+        ends = (
+            estimate * max(1 - ratio, math.exp(-2 * ratio) / 2) - less,
+            estimate + margin * (1 + ratio) + _REMOTE * remote + more,
+        )
         low, high = sorted(_beta(end, side) for end in ends)
         floor = RESOLUTION * max(abs(beta), 1)
         return beta - math.hypot(beta - low, floor), beta + math.hypot(high - beta, floor)
@@ -82,6 +92,7 @@ def tally(rounds: Sequence[Round], *, rounded: bool) -> Tally | None:
         interval=interval(float(shares @ table.less), float(shares @ table.more)),
         sampling_interval=interval(0, 0),
         surrogate_beta=_beta(float(np.asarray(table.uncorrected)[-1]), side),
+        remote=remote / estimate,
         checks=int(np.sum(table.checks)),
     )
 
@@ -102,12 +113,17 @@ def _figures(each: Round, side: float, rounded: bool) -> _Figures:
     checks = int(np.count_nonzero(runs.weights))
     forecast = plan["forecast"][0] * np.count_nonzero(plan["weights"]) / checks
     less, more = unknown @ rare, unknown @ (1 - rare)
-    return _Figures(checks, integral + errors.sum(), integral, integration, forecast, errors @ errors, less, more)
+    return _Figures(
+        checks, integral + errors.sum(), integral, integration, forecast, errors @ errors, plan["remote"][0], less, more
+    )
 
 
 def _shares(table: _Figures) -> np.ndarray:
     """Each round's weight. No round is trusted more, run for run, than a later one that knew more."""
     spread = (np.asarray(table.forecast) + table.integration) * table.checks
-    spread = np.maximum.accumulate(spread[::-1])[::-1] + 1e-300
-    shares = table.checks * np.cumsum(table.checks) * (spread[-1] / spread)
+    spread = np.maximum.accumulate(spread[::-1])[::-1] + 1e-200
+    # A round whose surrogate lacked a region has a low variance for that very reason, which must not earn it weight.
+    integrals = np.asarray(table.uncorrected) + 1e-100
+    later = max(np.median(integrals[-5:]), min(integrals[-1], np.asarray(table.estimate)[-1]))
+    shares = table.checks * np.cumsum(table.checks) * (spread[-1] / spread) * np.clip(integrals / later, 1e-9, 1) ** 4
     return np.asarray(shares / shares.sum())

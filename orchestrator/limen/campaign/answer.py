@@ -35,12 +35,12 @@ def build_answer(
         "outcomes": dict(sorted(tally.outcomes.items())),
         "cpu_hours": core_seconds / 3600,
         "target_beta": settings.target_beta,
-        "verdict": _verdict(estimate, settings.target_beta),
+        "verdict": verdict_of(estimate, settings.target_beta),
     }
     return StoredAnswer(plain(answer), _provenance(study, settings), dict(estimate.arrays))
 
 
-def _verdict(estimate: Estimate, target: float | None) -> str | None:
+def verdict_of(estimate: Estimate, target: float | None) -> str | None:
     """By the whole interval, where the method has one."""
     if target is None:
         return None

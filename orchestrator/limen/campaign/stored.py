@@ -28,6 +28,7 @@ class StoredCampaign:
         stored = journal.answer(journal.fact("latest answer", ""))
         if stored is None:
             raise LimenError(f"{folder.path} has not started yet. Try again once `limen status` shows it running.")
+        self.latest = stored
         self.answer = stored.answer
         """The JSON result; its status is "unfinished" if the method has not ended."""
         self.arrays = stored.arrays

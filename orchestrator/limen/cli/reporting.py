@@ -19,7 +19,7 @@ def report(options: argparse.Namespace) -> int:
     """Write a campaign's report as one HTML page, finished or not, and print its path."""
     from limen.campaign.stored import read_campaign
     from limen.report.page import write_page
-    from limen.report.provenance import latest, read_records
+    from limen.report.provenance import read_records
 
     with read_campaign(options.folder) as campaign:
         page = options.out or campaign.folder.report
@@ -28,7 +28,7 @@ def report(options: argparse.Namespace) -> int:
         if page.suffix.lower() not in (".html", ".htm"):
             raise StudyError("the report is HTML. End its name in .html; a browser prints it as PDF.", file=page)
         page.parent.mkdir(parents=True, exist_ok=True)
-        write_page(page, latest(campaign), read_records(campaign, campaign.answer["outcomes"]))
+        write_page(page, campaign.latest, read_records(campaign, campaign.answer["outcomes"]))
     print(page)
     return 0
 

@@ -13,7 +13,6 @@ import numpy as np
 from limen.campaign.folder import plain, replacing, write_json
 from limen.campaign.stored import StoredCampaign
 from limen.report.lines import stored_lines
-from limen.report.provenance import latest
 from limen.report.terminal import printable
 
 _WIDEST_RESPONSE = 200
@@ -35,7 +34,7 @@ def export(campaign: StoredCampaign, folder: Path) -> dict[Path, int | None]:
         else:
             for stale in files:
                 stale.unlink(missing_ok=True)
-    write_json(folder / "study.json", plain(latest(campaign).study | {"fingerprint": campaign.fingerprint}))
+    write_json(folder / "study.json", plain(campaign.latest.study | {"fingerprint": campaign.fingerprint}))
     return written | {folder / "study.json": None}
 
 
@@ -61,7 +60,7 @@ def _runs(campaign: StoredCampaign) -> Iterator[Row]:
 
 
 def _resistances(campaign: StoredCampaign) -> Iterator[Row]:
-    if (lines := stored_lines(latest(campaign))) is None:
+    if (lines := stored_lines(campaign.latest)) is None:
         return
     arrays, control = campaign.arrays, lines.load.name
     columns = (arrays[name].tolist() for name in ("fail_below", "fail_above", "weight", "verified"))

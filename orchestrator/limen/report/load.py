@@ -8,7 +8,7 @@ from typing import Any
 from limen.errors import StudyError
 from limen.probability.families import make_marginal
 from limen.probability.marginals import Marginal
-from limen.study.variables import _values, numeric_constants
+from limen.study.variables import numeric_constants, parameter_values
 
 _NOT_PARAMETERS = ("dist", "size", "unit")
 _ENDS, _SPREADS = {"lower", "upper"}, {"std", "cov"}
@@ -71,7 +71,7 @@ def stored_load(tables: Mapping[str, Any], name: str) -> Load:
     variable, _, index = name.removesuffix("]").partition("[")
     written, constants = tables["variables"][variable], numeric_constants(tables.get("constants", {}))
     parameters = {
-        key: _values(value, written.get("size", 1), constants, key)[int(index or 0)]
+        key: parameter_values(value, written.get("size", 1), constants, key)[int(index or 0)]
         for key, value in written.items()
         if key not in _NOT_PARAMETERS
     }

@@ -41,11 +41,6 @@ class Records:
     """A few failed runs for each outcome."""
 
 
-def latest(campaign: StoredCampaign) -> StoredAnswer:
-    study = {"tables": campaign.tables, "correlated": campaign.correlated, "versions": campaign.versions}
-    return StoredAnswer(campaign.answer, study, campaign.arrays)
-
-
 def read_records(campaign: StoredCampaign, outcomes: Mapping[str, int]) -> Records:
     """Examples are taken for those of the failed `outcomes` that the answer met, and no two begin alike."""
     excerpts: dict[str, list[Excerpt]] = {outcome: [] for outcome in outcomes if outcome != Outcome.OK.value}

@@ -9,14 +9,13 @@ from typing import Any
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from limen.campaign.answer import _verdict
+from limen.campaign.answer import verdict_of
 from limen.campaign.folder import plain
 from limen.campaign.stored import StoredCampaign
 from limen.errors import LimenError, StudyError
 from limen.methods.estimate import Estimate
 from limen.report.lines import Lines, stored_lines
 from limen.report.load import Load
-from limen.report.provenance import latest
 from limen.report.reloading import Reloading
 
 _WITH_LINES = ("guided-fs", "fs", "fit")
@@ -39,7 +38,7 @@ def what_if(campaign: StoredCampaign, changes: Mapping[str, Any], target_beta: f
         "pf": None if beta is None else ndtr(-beta),
         "beta_interval": interval,
         "target_beta": target,
-        "verdict": _verdict(Estimate(status="complete", beta=beta, beta_interval=interval), target),
+        "verdict": verdict_of(Estimate(status="complete", beta=beta, beta_interval=interval), target),
         "mean_limit": None,
         "mean_limit_interval": None,
         "mean_limit_is": "largest" if lines.side > 0 else "smallest",
@@ -70,7 +69,7 @@ def _usable_lines(campaign: StoredCampaign) -> Lines:
         )
     if answer["status"] == "unfinished":
         raise LimenError(f"{place} has not finished, so its resistances are not stored yet. Let `limen run` finish it.")
-    if (lines := stored_lines(latest(campaign))) is None:
+    if (lines := stored_lines(campaign.latest)) is None:
         raise LimenError(f"The analysis in {place} found no usable resistances. Try the study with --method fs.")
     return lines
 

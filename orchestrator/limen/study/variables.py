@@ -54,7 +54,9 @@ def expand(variables: Mapping[str, Variable], constants: Mapping[str, Array]) ->
     for name, variable in variables.items():
         size = variable.size or 1
         written = variable.model_dump(exclude={"dist", "size", "unit"}, exclude_none=True)
-        parameters = {key: _values(value, size, constants, f"variables.{name}.{key}") for key, value in written.items()}
+        parameters = {
+            key: parameter_values(value, size, constants, f"variables.{name}.{key}") for key, value in written.items()
+        }
         for index in range(size):
             own = {key: values[index] for key, values in parameters.items()}
             identity = (variable.dist, *own.items())
@@ -69,7 +71,8 @@ def expand(variables: Mapping[str, Variable], constants: Mapping[str, Array]) ->
     return names, marginals
 
 
-def _values(written: Any, size: int, constants: Mapping[str, Array], key: str) -> list[float]:
+def parameter_values(written: Any, size: int, constants: Mapping[str, Array], key: str) -> list[float]:
+    """A distribution's parameter as it was written, for each of `size` components."""
     values: list[float] = []
     for item in written if isinstance(written, list) else [written]:
         if isinstance(item, str):

@@ -102,7 +102,7 @@ def _regrouped(x: Array, g: Array, fit: Facets, attempt: int, rng: np.random.Gen
 
 
 def _fit(x: Array, g: Array, sign: float, labels: Array, held: int = 0) -> Facets:
-    """Fit each plane to its runs and give each run to the lowest plane, by turns, but not in the first `held` sweeps."""
+    """By turns, fit each plane to its runs and (after `held` sweeps) give each run to the lowest plane."""
     y, size = sign * g, float(np.mean(g * g)) + 1e-12
     width = x.shape[1]
     precisions = np.tile(np.r_[np.full(width - 1, width / size), 0.1 / size], (labels.max() + 1, 1))

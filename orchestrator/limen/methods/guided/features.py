@@ -10,6 +10,8 @@ from limen.probability.types import Array
 _STEP = 1 / 64
 _GRID = np.arange(-12, 12 + _STEP, _STEP)
 _MIDDLE, _ONE = len(_GRID) // 2, round(1 / _STEP)
+_WAVES, _WAVY = 0.7 * np.arange(2, 13), 3
+"""With up to `_WAVY` variables, waves of these frequencies let g vary fast along each of them."""
 TURNS = 4
 """How many learnt directions join the variables as inputs."""
 _FAMILY = 4
@@ -46,20 +48,23 @@ class Features:
         for index in positive:
             curve = curves[marginals[index]]
             tables.append(np.log(np.maximum(curve, curve[_MIDDLE - 4 * _ONE] / 4)))
-        self._sources = np.array(skewed + positive, dtype=int)
-        self._tables = np.array([_standardised(table) for table in tables]).ravel()
+        tables = [_standardised(table) for table in tables]
+        waves = [form(frequency * _GRID) for frequency in _WAVES for form in (np.sin, np.cos)]
+        wavy = [index for index in range(space.dimension) for _ in waves] if space.dimension <= _WAVY else []
+        self._sources = np.array(skewed + positive + wavy, dtype=int)
+        self._tables = np.array(tables + waves * (len(wavy) // len(waves))).ravel()
 
         everyone = list(range(space.dimension))
-        groups = [everyone, skewed, positive, everyone]
-        kinds = np.repeat(np.arange(4), [len(group) for group in groups])
+        groups = [everyone, skewed, positive, wavy, everyone]
+        kinds = np.repeat(np.arange(5), [len(group) for group in groups])
         numbers = {marginal: number for number, marginal in enumerate(curves)}
         self.families = np.array([numbers[marginal] for marginal in marginals])
         """Of each variable: a number that it shares with those of the same distribution."""
         owners = self.families[[index for group in groups for index in group]]
-        labels, counts = np.unique(owners * 4 + kinds, return_counts=True)
-        self._sums = ((owners * 4 + kinds)[:, None] == labels[counts >= _FAMILY]) / np.sqrt(counts[counts >= _FAMILY])
-        self.kinds = np.r_[kinds, np.full(self._sums.shape[1], 4)]
-        """Of each term: 0 normal score, 1 physical value, 2 logarithm, 3 squared score, 4 sum over a family."""
+        labels, counts = np.unique((owners * 5 + kinds)[kinds != 3], return_counts=True)
+        self._sums = ((owners * 5 + kinds)[:, None] == labels[counts >= _FAMILY]) / np.sqrt(counts[counts >= _FAMILY])
+        self.kinds = np.r_[kinds, np.full(self._sums.shape[1], 5)]
+        """Of each term: 0 normal score, 1 physical value, 2 logarithm, 3 wave, 4 squared score, 5 sum over a family."""
         self._physical = np.arange(space.dimension)
         self._physical[skewed] = space.dimension + np.arange(len(skewed))
         self._inputs = space.dimension + len(skewed)

@@ -81,7 +81,8 @@ class _Campaign:
     def record(self, finished: Round) -> None:
         self.rounds.append(finished)
         self.g = np.r_[self.g, finished.values.g]
-        self.found = found = tally(self.rounds, rounded=self.context.problem.digits < 15)
+        # Where no g is above 0, a 0 is the verdict "safe" and not a small number that was rounded.
+        self.found = found = tally(self.rounds, rounded=self.context.problem.digits < 15 and bool((self.g > 0).any()))
         self.precise = False
         if found is None:
             return

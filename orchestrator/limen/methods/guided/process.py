@@ -15,10 +15,10 @@ from limen.methods.guided.features import View
 from limen.probability.types import Array
 
 # The logarithms that lead the parameter vector, with their prior means and standard deviations:
-# five kinds of term, the inputs' common scale, quadratic, smooth, rough, noise, noise far from g = 0.
-_MEANS = np.array([-3.0, -3.0, -5.0, -6.0, -4.0, -2.0, -3.0, -1.0, -4.0, -10.0, -8.0])
-_SPREADS = np.array([4.0, 4.0, 4.0, 4.0, 4.0, 2.0, 4.0, 3.0, 4.0, 5.0, 4.0])
-_LEVEL, _QUADRATIC, _NOISE, _LEAD = 5, 6, 9, 11
+# six kinds of term, the inputs' common scale, quadratic, smooth, rough, noise, noise far from g = 0.
+_MEANS = np.array([-3.0, -3.0, -5.0, -12.0, -6.0, -4.0, -2.0, -3.0, -1.0, -4.0, -10.0, -8.0])
+_SPREADS = np.array([4.0, 4.0, 4.0, 4.0, 4.0, 4.0, 2.0, 4.0, 3.0, 4.0, 5.0, 4.0])
+_WAVE, _LEVEL, _QUADRATIC, _LEAD = 3, 6, 7, 12
 _OWN_SPREAD, _FREEDOM = 0.9, 4
 """How far one term's or input's logarithm strays from its kind's: Student's t, so that a few may stray far."""
 _CONSTANT = 4.0
@@ -59,11 +59,10 @@ class Process:
         self._quadratic, self._smooth, self._rough, self._noise, self._far_noise = np.exp(parameters[_QUADRATIC:_LEAD])
 
     def shorten(self, change: float) -> None:
-        """Shorten every length scale, for a start from which a fast-changing g is not taken for noise."""
-        self._set(
-            self.parameters
-            + change * (np.eye(1, len(self.parameters), _LEVEL)[0] - 2 * np.eye(1, len(self.parameters), _QUADRATIC)[0])
-        )
+        """Shorten every length scale and raise the waves: a start from which a fast g is not taken for noise."""
+        parameters = self.parameters.copy()
+        parameters[[_WAVE, _LEVEL, _QUADRATIC]] += [8, change, -2 * change]
+        self._set(parameters)
 
     def tune(self, data: Data, steps: int) -> float:
         """Move the parameters towards their posterior mode. Returns minus the log posterior there."""

@@ -5,8 +5,8 @@ import numpy as np
 from limen.methods.context import Plan
 from limen.methods.guided.facets import MOST_VARIABLES, Facets, fit_facets
 from limen.methods.guided.features import TURNS, Features
-from limen.methods.guided.process import Data, Process
 from limen.methods.guided.mixture import unit
+from limen.methods.guided.process import Data, Process
 from limen.probability.types import Array
 
 _MOST, _TUNED = 900, 200
@@ -41,6 +41,7 @@ class Surrogate:
         data = Data(
             features.view(points[order[:_MOST]], self._turns), _scaled(g)[order[:_MOST]], _exact(g)[order[:_MOST]]
         )
+        self._verdicts = float(np.mean(~data.exact)) ** 2
         kept = data.rows(slice(size + extra))
         self._process = _fitted(features, kept, min(size, _TUNED) + extra, earlier, rng)
         slopes = self.slopes(points[order[: size + extra]])
@@ -67,7 +68,9 @@ class Surrogate:
 
     def score(self, points: Array) -> Array:
         """By how many of the surrogate's own standard deviations each point is safe."""
-        return self._predict(points, spread=True)
+        scores = self._predict(points, spread=True)
+        # Verdicts bound g on one side, so its true tail there is much thinner than the Gaussian that stands for it.
+        return np.asarray(scores * (1 + self._verdicts * np.minimum(scores**2, 30) / 20))
 
     def slopes(self, points: Array) -> Array:
         """The gradient of `mean` at each point."""
@@ -100,7 +103,7 @@ def _fitted(features: Features, data: Data, tuned: int, earlier: Plan, rng: np.r
     errors, sizes = process.errors[data.exact], np.abs(data.g[data.exact])
     if not idle and len(errors) and np.median(errors) > 0.05 * np.median(sizes) + _CLOSE and rng.random() < 0.5:
         fresh = Process(kinds, inputs)
-        fresh.shorten(rng.uniform(0, 5))
+        fresh.shorten(rng.uniform(-1, 4))
         if fresh.tune(sample, 25) < cost:
             fresh.condition(data)
             return fresh

@@ -10,7 +10,7 @@ from limen.probability.types import Array
 
 _SURPRISE = 5.0
 _VAGUE = 0.1
-_MISSED, _REMOTE = 0.2, 0.3
+_MISSED, _REMOTE = 0.1, 0.3
 UNFOUND = (
     "The last runs show signs of a failure region that is not fully found, so beta may be lower than its interval "
     "says. Raise max_calls to follow them up."

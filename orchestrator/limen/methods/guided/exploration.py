@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from limen.methods.guided.mixture import unit
 from limen.methods.guided.pool import FARTHEST, Score
 from limen.probability.types import Array
 
@@ -35,6 +36,17 @@ def images(count: int, rare: Array, families: Array, score: Score, rng: np.rando
     mirrored = rng.random((len(points), 1)) < 0.25
     points = np.clip(np.where(mirrored, -points, shuffled), -FARTHEST, FARTHEST)
     return np.asarray(points[score(points) > 0.5][:count])
+
+
+def followed(count: int, leads: Array, reach: float, score: Score, rng: np.random.Generator) -> Array:
+    """Up to `count` points far along the directions `leads`, at which the surrogate predicts the common side."""
+    if not len(leads):
+        return leads
+    directions = unit(leads[rng.integers(len(leads), size=8 * count)])
+    points = rng.standard_normal(directions.shape)
+    points += directions * (reach + 1.5 - np.sum(points * directions, axis=1, keepdims=True))
+    points = np.clip(points, -FARTHEST, FARTHEST)
+    return np.asarray(points[score(points) > 0][:count])
 
 
 def explore(count: int, known: Array, reach: float, score: Score | None, rng: np.random.Generator) -> Array:

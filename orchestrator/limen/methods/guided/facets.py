@@ -50,7 +50,7 @@ class Facets(NamedTuple):
 
 
 def fit_facets(x: Array, g: Array, slopes: Array, state: Array | None, rng: np.random.Generator) -> Facets:
-    """The best of several fits: from the earlier `state`, and from groups of like runs. `slopes` are g's at the first runs."""
+    """The best of fits from the earlier `state` and from groups of like runs. `slopes` are g's at the first runs."""
     x = _padded(x)
     fits = [] if state is None else [_fit(x, g, float(state[0, -1]), (x @ state[:, :-1].T).argmin(axis=1))]
     if not fits or fits[0].noise > _EXACT:

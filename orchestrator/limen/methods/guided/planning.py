@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from limen.methods.context import Plan, Problem
 from limen.methods.guided import pool as pools
-from limen.methods.guided.exploration import explore, images, squared_distances
+from limen.methods.guided.exploration import explore, followed, images, squared_distances
 from limen.methods.guided.features import Features
 from limen.methods.guided.pool import Pool
 from limen.methods.guided.rounds import Round, Runs, all_runs, missed_share
@@ -76,8 +76,10 @@ def plan_round(
     chances = _chances(pool, unsure, masses.mean(), _blind(pool, runs), size - scouts)
     chosen = _systematic(chances, pool.scores, rng)
     rare = runs.points[(runs.weights > 0) & (runs.g < 0 if guide.side > 0 else runs.g >= 0)][-100:]
-    mirrored = images(round(scouts * (0.3 + min(2 * missed, 0.5))), rare, features.families, guide.score, rng)
-    scouted = np.vstack([mirrored, explore(size - len(chosen) - len(mirrored), planned, reach, guide.score, rng)])
+    leads = -guide.side * np.vstack([part.leads for part in guide.surrogate.parts])
+    aimed = images(round(scouts * (0.3 + min(2 * missed, 0.4))), rare, features.families, guide.score, rng)
+    aimed = np.vstack([aimed, followed(round(0.35 * scouts), leads, reach, guide.score, rng)])[:scouts]
+    scouted = np.vstack([aimed, explore(size - len(chosen) - len(aimed), planned, reach, guide.score, rng)])
 
     order = rng.permutation(size)
     plan = {

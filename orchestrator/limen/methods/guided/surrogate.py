@@ -1,10 +1,11 @@
 """What the runs so far say about one limit state anywhere."""
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from limen.methods.context import Plan
 from limen.methods.guided.facets import MOST_VARIABLES, Facets, fit_facets
-from limen.methods.guided.features import TURNS, Features
+from limen.methods.guided.features import TURNS, Features, View
 from limen.methods.guided.mixture import unit
 from limen.methods.guided.process import Data, Process
 from limen.probability.types import Array
@@ -45,20 +46,23 @@ class Surrogate:
         kept = data.rows(slice(size + extra))
         self._process = _fitted(features, kept, min(size, _TUNED) + extra, earlier, rng)
         slopes = self.slopes(points[order[: size + extra]])
-        # Directions learnt from few runs would only let the process fit its own noise.
-        self.state: Plan = {"process": self._process.parameters, "turns": _turns(slopes) * (len(order) > 3 * dimension)}
-
         errors = self._process.errors[kept.exact]
+        turns = self._turns
+        # Directions learnt from few runs would only let the process fit its own noise, and a close fit is left alone.
+        if len(order) > 3 * dimension and not (len(errors) and turns.any() and np.median(errors) < _CLOSE):
+            turns = _turns(slopes, turns)
+        self.state: Plan = {"process": self._process.parameters, "turns": turns}
+        self.leads: Array = np.empty((0, dimension))
+        """The gradient of each facet, even where the facets were not good enough to be used."""
         if dimension <= MOST_VARIABLES and len(errors) >= 30 + dimension and _root_mean_square(errors) > _CLOSE:
             x = features.physical(data.view)
             facets = fit_facets(x[data.exact], data.g[data.exact], slopes[kept.exact], earlier.get("facets"), rng)
             self.state["facets"] = facets.state
-            disputed = ((facets.predict(x)[0] < 0) != (data.g < 0))[~data.exact]
-            closer = (
-                np.median(facets.errors) < np.median(errors) / 3
-                and np.sqrt(facets.noise) < _root_mean_square(errors) / 3
+            self.leads = self._from_physical(
+                np.zeros((len(facets.planes), dimension)), facets.sign * facets.planes[:, :-1]
             )
-            if closer and disputed.sum() <= 0.05 * len(disputed):
+            disputed = ((facets.predict(x)[0] < 0) != (data.g < 0))[~data.exact]
+            if _closer(facets, errors) and disputed.sum() <= 0.05 * len(disputed):
                 self._facets = facets
         self.state["faceted"] = np.array([float(self._facets is not None)])
 
@@ -77,8 +81,11 @@ class Surrogate:
         view = self._features.view(points, self._turns)
         if self._facets is None:
             return self._features.pull_back(points, self._turns, self._process.slopes(view))
-        by_term = self._features.from_physical(self._facets.slopes(self._features.physical(view)))
-        return self._features.pull_back(points, self._turns, view._replace(terms=by_term, inputs=0 * view.inputs))
+        return self._from_physical(points, self._facets.slopes(self._features.physical(view)))
+
+    def _from_physical(self, points: Array, slopes: Array) -> Array:
+        view = View(self._features.from_physical(slopes), 0 * self._features.view(points, self._turns).inputs)
+        return self._features.pull_back(points, self._turns, view)
 
     def _predict(self, points: Array, *, spread: bool) -> Array:
         scores = np.empty(len(points))
@@ -110,14 +117,22 @@ def _fitted(features: Features, data: Data, tuned: int, earlier: Plan, rng: np.r
     return process
 
 
+def _closer(facets: Facets, errors: Array) -> bool:
+    """Whether the facets beat a process with these `errors` overall, and not merely by fitting a few outliers."""
+    middle, high = np.quantile(facets.errors, [0.5, 0.85]) / (np.quantile(errors, [0.5, 0.85]) + 1e-300)
+    deviation = np.sqrt(facets.noise)
+    return bool(deviation < _root_mean_square(errors) / 3 and (middle < 1 / 3 or (high < 1 and deviation < 0.05)))
+
+
 def _root_mean_square(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _turns(slopes: Array) -> Array:
-    """The directions in which g changes most, which need not be those of the variables."""
+def _turns(slopes: Array, earlier: Array) -> Array:
+    """The directions in which g changes most, each in the place of the `earlier` one that it is most like."""
     leading = np.linalg.svd(unit(slopes[:200]), full_matrices=False)[2][:TURNS].T
-    return np.pad(leading, ((0, 0), (0, TURNS - leading.shape[1])))
+    leading = np.pad(leading, ((0, 0), (0, TURNS - leading.shape[1])))
+    return leading[:, linear_sum_assignment(np.abs(earlier.T @ leading), maximize=True)[1]]
 
 
 def _scaled(g: Array) -> Array:

@@ -119,11 +119,12 @@ def _figures(each: Round, side: float, rounded: bool) -> _Figures:
 
 
 def _shares(table: _Figures) -> np.ndarray:
-    """Each round's weight. No round is trusted more, run for run, than a later one that knew more."""
+    """Each round's weight. No round is trusted more, run for run, than the best of the later ones."""
     spread = (np.asarray(table.forecast) + table.integration) * table.checks
-    spread = np.maximum.accumulate(spread[::-1])[::-1] + 1e-200
+    spread = np.maximum(spread, np.r_[np.minimum.accumulate(spread[:0:-1])[::-1], 0]) + 1e-200
     # A round whose surrogate lacked a region has a low variance for that very reason, which must not earn it weight.
     integrals = np.asarray(table.uncorrected) + 1e-100
-    later = max(np.median(integrals[-5:]), min(integrals[-1], np.asarray(table.estimate)[-1]))
-    shares = table.checks * np.cumsum(table.checks) * (spread[-1] / spread) * np.clip(integrals / later, 1e-9, 1) ** 4
+    borne_out = np.clip(table.estimate, 1e-100, integrals)
+    later = max(np.median(borne_out[-5:]), borne_out[-1])
+    shares = table.checks * np.cumsum(table.checks) * (spread.min() / spread) * np.clip(integrals / later, 1e-9, 1) ** 4
     return np.asarray(shares / shares.sum())

@@ -81,6 +81,43 @@ def test_outcomes(bench, ending, outcome):
     assert record.responses == ({"u": pytest.approx(0.25)} if outcome == "ok" else {})
 
 
+FRESH = "from openseespy.opensees import wipe; wipe()" + BAR
+NEVER = "test('NormDispIncr', -1.0, 1)\n"
+PUSH = "integrator('DisplacementControl', 2, 1, {})\n".format
+LOAD = "integrator('LoadControl', {})\n".format
+
+
+@pytest.mark.parametrize(
+    ("ending", "outcome", "doubted"),
+    [
+        (f"{STRICT}analyze(4)\n{LOOSE}loadConst('-time', 0.0)\nanalyze(4)", "not_converged", False),
+        (f"{LOAD('0.25, 1, 0.25, 0.25')}analyze(12)\n{LOAD(-0.25)}analyze(2)", "not_converged", False),
+        (f"{STRICT}analyze(1)\n{LOOSE}{LOAD(0.025)}analyze(10)", "ok", False),
+        (f"{STRICT}analyze(1)\n{LOOSE}{LOAD(0.025)}analyze(1)", "ok", True),
+        (f"{LOAD('0.25, 2, 0.1, 0.5')}{STRICT}analyze(4)\n{LOOSE}analyze(1)", "ok", True),
+        (f"{PUSH(0.05)}analyze(1)\n{NEVER}analyze(4)\n{LOOSE}analyze(2)", "not_converged", False),
+        (f"{PUSH(0.05)}analyze(1)\n{NEVER}analyze(4)\n{LOOSE}{PUSH(0.025)}analyze(8)", "ok", False),
+    ],
+)
+def test_recovery_must_be_seen_to_reach_the_goal(bench, ending, outcome, doubted):
+    record = bench.run(script(bench, FRESH + ending))
+    assert record.outcome == outcome, record.message
+    assert any("not seen to reach" in each for each in record.warnings) == doubted
+
+
+def test_a_wiped_failure_is_forgiven_only_where_none_of_its_results_can_be_read(bench):
+    text = f"{FRESH}{STRICT}analyze(4); u = nodeDisp(2, 1)\n{FRESH}analyze(4)"
+    record = bench.run(script(bench, text))
+    assert record.responses == {"u": pytest.approx(0.25)} and "second attempt" in record.warnings[-1]
+    assert bench.run(script(bench, text, {"u": {"variable": "u"}})).outcome == "not_converged"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the script forks")
+def test_a_failure_in_another_process(bench):
+    ending = "import os\nif not os.fork(): analyze(12); os._exit(0)\nos.wait(); u = 1"
+    assert bench.run(script(bench, BAR + ending, {"u": {"variable": "u"}})).outcome == "not_converged"
+
+
 def test_a_script_may_expect_collapse(bench):
     record = bench.run(script(bench, BAR + "analyze(12)", check_convergence=False), P=45.0)
     assert record.responses == {"u": pytest.approx(0.45)}

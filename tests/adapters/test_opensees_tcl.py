@@ -52,6 +52,7 @@ pattern Plain 1 1 { load 2 {{ P }} 0.0 }
 system BandGeneral; numberer Plain; constraints Plain; test NormDispIncr 1e-9 10; algorithm Newton
 integrator LoadControl 0.25; analysis Static
 """
+FAILED_PUSH = "integrator DisplacementControl 2 1 0.05; test NormDispIncr -1.0 1; analyze 4; test NormDispIncr 1e-9 9"
 
 
 def run(bench, ending, responses):
@@ -77,6 +78,8 @@ def test_responses(bench):
     [
         ("analyze 12", "not_converged"),
         ("test NormDispIncr 1e-9 1; if {[analyze 4] != 0} {test NormDispIncr 1e-9 9; analyze 4}", "ok"),
+        (f"{FAILED_PUSH}; analyze 2", "not_converged"),
+        (f"{FAILED_PUSH}; analyze 4", "ok"),
         ("analyze 4; nodee 3", "input_error"),
         ("analyze 4; exit 1", "crashed"),
     ],

@@ -27,6 +27,11 @@ _WARNING = re.compile(
 )
 """What OpenSees only warns of, such as a truss of no length; not the steps that a script retried."""
 _STARTED_OVER = "The script wiped a model whose analysis had failed. That was taken for a second attempt at it."
+_IN_DOUBT = (
+    "An analyze failed and the script went on, but was not seen to reach the load, time or displacement that it had "
+    "asked for. Have the script check that it does, and exit(1) if not."
+)
+_FAILED = re.compile("analyze failed, returned")
 
 
 class OpenSeesOptions(Table):
@@ -95,15 +100,27 @@ class OpenSees(Adapter):
         if result is None:
             return Verdict(Outcome.CRASHED, f"OpenSees {logs.ending(exit)} before the script came to its end.")
         self._result, self._trace = result, follow(result.get("events", ()))
-        if self._trace.failure and self.options.check_convergence:
-            return Verdict(Outcome.NOT_CONVERGED, self._trace.failure)
+        if self.options.check_convergence and (failure := self._failure(job)):
+            return Verdict(Outcome.NOT_CONVERGED, failure)
         if "error" in result:
             kind, message = result["error"]
             return Verdict(Outcome.CRASHED if kind == "MemoryError" else Outcome.INPUT_ERROR, message)
         if "exit" in result:
             return Verdict(Outcome.CRASHED, f"The script gave up, with exit({result['exit']}).")
         warnings = [f"OpenSees: {said}"] if (said := logs.quote(job.log, _WARNING)) else []
-        return Verdict(Outcome.OK, warnings=tuple(warnings + [_STARTED_OVER] * self._trace.started_over))
+        warnings += [_STARTED_OVER] * bool(self._trace.abandoned)
+        warnings += [_IN_DOUBT] * (self._trace.in_doubt and self.options.check_convergence)
+        return Verdict(Outcome.OK, warnings=tuple(warnings))
+
+    def _failure(self, job: Job) -> str:
+        trace, cure = self._trace, "If the script deals with that, set check_convergence = false."
+        if trace.failure:
+            return f"{trace.failure}, and the script did not recover."
+        if trace.abandoned and (self._request["variables"] or not self._fields):
+            return f"{trace.abandoned}. The script wiped that model, but may have kept results from it. {cure}"
+        if sum(1 for line in logs.lines(job.log) if _FAILED.search(line)) > trace.failures:
+            return f"An analyze failed where Limen cannot follow it, as in a process that the script started. {cure}"
+        return ""
 
     def read(self, job: Job, response: Response) -> Iterable[State]:
         if response.variable is not None:

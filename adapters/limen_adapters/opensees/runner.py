@@ -28,6 +28,8 @@ class _Recorder:
         self.namespace: dict[str, Any] = {}
         self._undrawn: Any = None
         """The status of the last analysis, until its state is drawn."""
+        self._controlled: tuple[Any, ...] = ()
+        """The node and freedom of the model's last DisplacementControl."""
         self._analyze, self.wipe = self.ops.analyze, self.ops.wipe
         hooks = {"analyze": self.analyze} | {name: self._noting(name) for name in _NOTED}
         for name, module in list(sys.modules.items()):
@@ -40,13 +42,21 @@ class _Recorder:
         def noted(*arguments: Any) -> Any:
             if name in ("wipe", "reset"):
                 self.draw()
+            if name == "wipe" or arguments[:1] == ("DisplacementControl",):
+                self._controlled = arguments[1:3]
             self.events.append([name, *arguments])
             return command(*arguments)
 
         return noted
 
+    def _note_position(self) -> None:
+        if self._controlled:
+            with suppress(Exception):  # The node may have been removed.
+                self.events.append(["at", *self._controlled, self.ops.nodeDisp(*self._controlled)])
+
     def analyze(self, *arguments: Any) -> Any:
         numbers = [each for each in arguments if not isinstance(each, str)]
+        self._note_position()
         self.events.append(["analyze", self.ops.getTime(), *numbers])
         stepwise = self.request["history"] and 1 <= len(numbers) <= 2 and hasattr(arguments[0], "__index__")
         if not stepwise or arguments[0] < 1:
@@ -60,6 +70,7 @@ class _Recorder:
         if status := self._analyze(*arguments):
             self.events.append(["failed", self.ops.getTime(), status])
         else:
+            self._note_position()
             self.events.append(["state", self.ops.getTime(), [self._probe(*each) for each in self.request["probes"]]])
         self._undrawn = status or 0
         return status

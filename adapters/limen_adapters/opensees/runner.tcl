@@ -3,6 +3,7 @@
 namespace eval ::limen {
     variable out [open $eventFile a]
     variable undrawn {}
+    variable controlled {}
 
     proc text {word} { return "\"[string map {\\ / \" ' \n { } \r { } \t { }} $word]\"" }
     proc array_of {items} { return "\[[join $items ,]\]" }
@@ -36,6 +37,12 @@ namespace eval ::limen {
         return [array_of $rows]
     }
 
+    proc note_position {} {
+        variable controlled
+        if {$controlled eq ""} return
+        catch {note [words [concat at $controlled [eval nodeDisp $controlled]]]}
+    }
+
     proc step {arguments} {
         variable probes
         set status [uplevel #0 [linsert $arguments 0 ::limen::real_analyze]]
@@ -49,6 +56,7 @@ namespace eval ::limen {
             if {[catch {eval [linsert $each 0 probe]} value]} { set value {[]} }
             lappend values $value
         }
+        note_position
         note [array_of [list [text state] [text [getTime]] [array_of $values]]]
         return 0
     }
@@ -84,6 +92,7 @@ namespace eval ::limen {
         variable history
         set numbers {}
         foreach each $args { if {[string is double -strict $each]} { lappend numbers $each } }
+        note_position
         note [words [concat analyze [getTime] $numbers]]
         set count [lindex $args 0]
         if {!$history || [llength $numbers] > 2 || ![string is integer -strict $count] || $count < 1} {
@@ -95,6 +104,7 @@ namespace eval ::limen {
 
     proc noted {name args} {
         if {$name eq "wipe" || $name eq "reset"} { catch draw }
+        if {$name eq "wipe" || [lindex $args 0] eq "DisplacementControl"} { variable controlled [lrange $args 1 2] }
         note [words [linsert $args 0 $name]]
         set value [uplevel 1 [linsert $args 0 ::limen::real_$name]]
         hook

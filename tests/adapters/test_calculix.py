@@ -89,6 +89,43 @@ def test_responses_against_a_hand_calculation(bench):
     assert record.responses["f"] == pytest.approx(math.sqrt(eigenvalue) / (2 * math.pi), rel=1e-6)
 
 
+def second_step(procedure):
+    return f"*STEP\n{procedure}\n*CLOAD\nTOP, 3, {{{{ P / 2 }}}}\n*END STEP\n"
+
+
+@needs_ccx
+@pytest.mark.parametrize(
+    ("first", "second"), [("*STATIC", "*STATIC, TIME RESET"), ("*STATIC\n1000., 1000.", "*STATIC\n0.001, 0.001")]
+)
+def test_steps_that_share_their_times(bench, first, second):
+    deck = (CUBE.replace("*STATIC", first) + second_step(second)).replace("*STEP\n", "*STEP, NLGEOM\n")
+    responses = {f"u{step}": TOP["u"] | {"step": step} for step in (1, 2)}
+    found = bench.run(cube(bench, deck, responses), P=0.5).responses
+    assert found == pytest.approx({"u1": 0.0005, "u2": 0.001}, rel=0.01)
+    silent = deck.replace("P / 2 }}\n", "P / 2 }}\n*NODE PRINT, NSET=BASE\nU\n")
+    assert "cannot be told apart" in bench.run(cube(bench, silent, responses), P=0.5).message
+
+
+@needs_ccx
+def test_a_harmonic_response_is_its_amplitude(bench):
+    """With one mode, the amplitudes at two frequencies are in the ratio of a damped oscillator's."""
+    model = CUBE.partition("*STEP")[0] + "BASE, 1, 2\n"
+    steps = "*STEP\n*FREQUENCY, STORAGE=YES\n1\n*END STEP\n" + second_step(
+        "*STEADY STATE DYNAMICS\n2., 3.5, 2\n*MODAL DAMPING\n1, 1, 0.2\n*NODE PRINT, NSET=TOP\nU"
+    ).replace("TOP, 3,", "7, 1, 3.\n7, 2,")
+    responses = {
+        "u": {"node": 7, "field": "U1", "time": "all"},
+        "sum": {"set": "TOP", "field": "U3", "over": "sum"},
+        "each": {"set": "TOP", "field": "U3", "over": "max"},
+        "f": {"field": "frequency"},
+    }
+    found = bench.run(cube(bench, model + steps, responses)).responses
+    low, high = (1 / abs(1 - r**2 + 0.4j * r) for r in (2 / found["f"], 3.5 / found["f"]))
+    assert found["u"][1] / found["u"][0] == pytest.approx(high / low, rel=1e-5)
+    assert found["sum"] < 1e-3 * found["each"]  # In bending, one side rises as the other falls.
+    assert "phases" in bench.run(cube(bench, model + steps, {"u": {"node": 7, "field": "U"}})).message
+
+
 @needs_ccx
 @pytest.mark.parametrize("load", [-1.2345678901234567e-05, 4.938271560493824e-05, 1.2345678901234567e-120])
 def test_awkward_numbers_go_in_and_come_out(bench, load):

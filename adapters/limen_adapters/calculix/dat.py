@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from limen.solver import logs
-from limen.solver.adapter import ResponseError
 from limen.solver.numbers import NUMBER, parse_number
 
 _HEADING = re.compile(rf"\s*([a-z][^(]*?)\s*(?:\(.*\))?\s*for (?:set\s*(\S+)|.*?) and time\s*({NUMBER})\s*")
 _ROW = re.compile(r"\s*[-+]?(?:[\d.]|NaN|Inf)")
 _VALUE = re.compile(rf"{NUMBER}|\*+")
 _MODE_SHAPE = "E I G E N V A L U E    N U M B E R"
+_HARMONIC = "F A C T O R S   F O R   F R E Q U E N C Y"
 EIGENVALUES = "E I G E N V A L U E   O U T P U T"
 BUCKLING = "B U C K L I N G   F A C T O R"
 
@@ -25,6 +25,8 @@ class Block:
     set: str
     time: float
     lines: list[str] = field(default_factory=list)
+    part: str = ""
+    """It is "real" or "imaginary" in a harmonic response, whose `time` is the frequency."""
 
     def rows(self) -> Iterator[list[float]]:
         """Each line's numbers, its node or its element and point first. An orientation's name may follow them."""
@@ -41,7 +43,7 @@ def frames(path: Path) -> Iterator[list[Block]]:
     """The blocks of each increment in turn. Mode shapes and a buckling step's trial state are not increments."""
     frame: list[Block] = []
     block: Block | None = None
-    is_mode = False
+    is_mode, part = False, ""
     for line in logs.lines(path):
         if not line or line.isspace():
             continue
@@ -53,14 +55,15 @@ def frames(path: Path) -> Iterator[list[Block]]:
             if any(each.time != block.time or (each.title, each.set) == (block.title, block.set) for each in frame):
                 if not is_mode:
                     yield frame
-                frame, is_mode = [], False
+                frame, is_mode, part = [], False, "imaginary" * (part == "real")
+            block.part = part
             frame.append(block)
         else:
             block = None
-            if any(marker in line for marker in (_MODE_SHAPE, EIGENVALUES, BUCKLING)):
+            if any(marker in line for marker in (_MODE_SHAPE, EIGENVALUES, BUCKLING, _HARMONIC)):
                 if frame and not is_mode and BUCKLING not in line:
                     yield frame
-                frame, is_mode = [], _MODE_SHAPE in line
+                frame, is_mode, part = [], _MODE_SHAPE in line, "real" * (_HARMONIC in line)
     if frame and not is_mode:
         yield frame
 
@@ -78,14 +81,7 @@ def modes(path: Path, marker: str) -> list[list[float]]:
     return list(table.rows())
 
 
-def step_span(path: Path, step: int | None) -> tuple[float, float] | None:
-    """The total times at which a step, or else the whole analysis, began and ended. None if no increment ran."""
-    ends = {}
-    for line in logs.lines(path):
-        if row := re.match(rf"\s*(\d+)\s+\d+\s+\d+\s+\d+\s+({NUMBER})\s", line):
-            ends[int(row[1])] = parse_number(row[2])
-    if step is None:
-        return (-1.0, ends[max(ends)]) if ends else None
-    if step not in ends:
-        raise ResponseError(f"{path.name} shows no increment in step {step}.")
-    return max((end for number, end in ends.items() if number < step), default=-1.0), ends[step]
+def increments(path: Path) -> list[tuple[int, float]]:
+    """The step and the total time of each converged increment. Modal and explicit steps list none."""
+    rows = (re.match(rf"\s*(\d+)\s+\d+\s+\d+\s+\d+\s+({NUMBER})\s", line) for line in logs.lines(path))
+    return [(int(row[1]), parse_number(row[2])) for row in rows if row]

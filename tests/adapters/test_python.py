@@ -80,6 +80,13 @@ def test_mistakes(bench, name, words):
         bench.model({"m.py": "def solve(P): pass"}, {"r": {}}, kind="python", function=name).check(bench.inputs)
 
 
+def test_a_flag_is_a_response_alone_but_not_among_numbers(bench):
+    assert bench.run(function(bench, "def f(P): return P > 60")).responses == {"r": 0}
+    assert bench.run(function(bench, "def f(P): return P, False", {"key": "0"})).responses == {"r": 50}
+    for response in ({}, {"time": "last"}, {"over": "min"}):
+        assert "mixes numbers" in bench.run(function(bench, "def f(P): return P, False", response)).message
+
+
 def test_an_unknown_parameter_is_an_input_error(bench):
     record = bench.run(function(bench, "def f(P, Q): return 1"))
     assert record.outcome == "input_error" and "'Q'" in record.message

@@ -11,6 +11,7 @@ from typing import Any
 from limen.errors import StudyError, suggest
 from limen.solver.adapter import Job, ResponseError, State
 from limen.solver.numbers import parse_number
+from limen.solver.patterns import matched_numbers
 from limen.study.csv_table import MAX_CSV_BYTES, read_csv
 from limen.study.solver_settings import Response
 from limen.study.text import decode, read_bytes
@@ -65,8 +66,7 @@ def read_file_response(job: Job, response: Response) -> list[State]:
             if isinstance(response.time, float):
                 return [State(time, [value]) for time, value in zip(table.column(1), values, strict=True)]
         elif response.pattern is not None:
-            found = re.finditer(response.pattern, decode(read_bytes(path, MAX_CSV_BYTES)), re.MULTILINE)
-            if not (values := [_matched_number(match[1] or "") for match in found]):
+            if not (values := matched_numbers(response.pattern, decode(read_bytes(path, MAX_CSV_BYTES)))):
                 raise ResponseError(f"nothing in {path.name} matches the pattern {response.pattern!r}.")
         else:
             document = json.loads(decode(read_bytes(path, MAX_CSV_BYTES)))
@@ -76,13 +76,6 @@ def read_file_response(job: Job, response: Response) -> list[State]:
     except (ValueError, RecursionError) as error:
         raise ResponseError(f"{path.name} cannot be read: {error}.") from None
     return [State(math.nan, values)] if response.over else [State(math.nan, [value]) for value in values]
-
-
-def _matched_number(text: str) -> float:
-    """A decimal comma is read as such, unless it could be a thousands separator."""
-    if re.fullmatch(r"\s*[-+]?(?![1-9]\d{0,2},\d{3}\s*$)\d+,\d+(?:[eE][-+]?\d+)?\s*", text):
-        text = text.replace(",", ".")
-    return parse_number(text)
 
 
 def look_up(document: Any, key: str, source: str) -> Any:
@@ -105,11 +98,19 @@ def states_of(value: Any, response: Response) -> list[State]:
     if not isinstance(value, list):
         return [State(math.nan, [_number(value)])]
     if value and all(isinstance(row, list) for row in value):
-        return [State(math.nan, [_number(item) for item in row]) for row in value]
-    values = [_number(item) for item in value]
+        return [State(math.nan, _numbers(row)) for row in value]
+    values = _numbers(value)
     if response.over:
         return [State(math.nan, values)]
     return [State(math.nan, [item]) for item in values]
+
+
+def _numbers(items: list[Any]) -> list[float]:
+    if len({isinstance(item, bool) for item in items}) > 1:
+        raise ResponseError(
+            f"it is {repr(items)[:60]}, which mixes numbers with true or false. Pick one item, as with the key '0'."
+        )
+    return [_number(item) for item in items]
 
 
 def _number(value: Any) -> float:

@@ -73,3 +73,16 @@ def test_a_script_finds_its_neighbours(bench):
     model = bench.model(content, PRINTED, kind="command", command=[PYTHON, "-S", "solve.py"])
     assert bench.run(model).responses == {"r": 4}
     assert "file solve.py" in model.fingerprint
+
+
+@pytest.mark.parametrize("command", [[PYTHON, "-S", "bin/solve.py"], ["bin/solve"]])
+def test_the_modules_of_a_script_are_part_of_the_model(bench, command):
+    script = f"#!{PYTHON} -S\nimport tool; print('r =', tool.value)"
+    content = {"bin/solve.py": script, "bin/solve": script, "bin/tool.py": "from deep import value"}
+    content["bin/deep.py"] = "value = 4\nif 0: import old"
+    content["bin/old.py"] = "import older\nprint 'Python 2'"
+    first = bench.model(content | {"bin/older.py": ""}, PRINTED, kind="command", command=command)
+    assert "file bin/older.py" in first.fingerprint
+    second = bench.model({"bin/deep.py": "value = 55"}, PRINTED, kind="command", command=command)
+    assert first.fingerprint["file bin/deep.py"] != second.fingerprint["file bin/deep.py"]
+    assert [bench.run(model).responses["r"] for model in (first, second)] == [4, 55]

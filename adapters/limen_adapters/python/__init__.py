@@ -11,7 +11,7 @@ from limen.errors import StudyError, suggest
 from limen.solver import files, logs
 from limen.solver.adapter import Adapter, Exit, Job, Outcome, State, Verdict
 from limen.solver.responses import allow_only, look_up, states_of
-from limen.solver.scripts import Scripts, check_syntax, python_source
+from limen.solver.scripts import Scripts, check_syntax, modules_in, python_source, with_neighbours
 from limen.study.solver_settings import Response, SolverSettings
 from limen.tables import Table
 
@@ -52,13 +52,9 @@ class PythonFunction(Adapter):
         if self._in_file:
             if not (path := files.locate(folder, self._place)).is_file():
                 raise files.not_found(path, self._place, _KEY)
-            return _with_neighbours(path.stem, path.parent) | {path.name: path}
+            return with_neighbours(path)
         package = self._place.partition(".")[0]
-        if (
-            not (own := _with_neighbours(package, folder))
-            and not self.launcher
-            and not importlib.util.find_spec(package)
-        ):
+        if not (own := modules_in(folder, [package])) and not self.launcher and not importlib.util.find_spec(package):
             raise StudyError(f"'{package}' is neither beside the study nor installed. Install it.", key=_KEY)
         return own
 
@@ -97,20 +93,3 @@ class PythonFunction(Adapter):
 
     def close(self) -> None:
         self._scripts.close()
-
-
-def _with_neighbours(module: str, folder: Path) -> dict[str, Path]:
-    """A module or package in `folder`, with the others there that it imports."""
-    found: dict[str, Path] = {}
-    waiting = [module]
-    while waiting:
-        name = waiting.pop()
-        for path in [folder / f"{name}.py", *sorted((folder / name).rglob("*.py"))]:
-            if path.is_file() and (relative := path.relative_to(folder).as_posix()) not in found:
-                found[relative] = path
-                for node in ast.walk(check_syntax(path)):
-                    if isinstance(node, ast.Import):
-                        waiting += [alias.name.partition(".")[0] for alias in node.names]
-                    elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                        waiting.append(node.module.partition(".")[0])
-    return found

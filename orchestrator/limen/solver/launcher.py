@@ -1,13 +1,15 @@
 """The words of `command`, some of which may be paths relative to the study."""
 
 import os
+import re
 import shutil
 from collections.abc import Collection
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from limen.errors import StudyError
 from limen.solver import files
 from limen.solver.files import File
+from limen.solver.scripts import with_neighbours
 
 _LARGEST_CARRIED_PROGRAM = 20_000_000
 _SCRIPTS = (".py", ".sh", ".pl", ".rb", ".js", ".jl", ".r", ".jar", ".bat", ".ps1")
@@ -16,8 +18,8 @@ _SCRIPTS = (".py", ".sh", ".pl", ".rb", ".js", ".jl", ".r", ".jar", ".bat", ".ps
 class Launcher:
     """A program or script in the study's folder runs where it is, so that it finds its neighbours.
 
-    A copy runs where it cannot be seen, or has been edited since. Any other file that an argument names is
-    always copied into the run, so that no run writes to the study's folder.
+    A copy runs where it cannot be seen, or has been edited since; a Python script's modules count as part of it.
+    Any other file that an argument names is always copied into the run, so that no run writes to the study's folder.
     """
 
     def __init__(self, words: list[str], folder: Path, placed: Collection[str], results: Collection[str]) -> None:
@@ -28,7 +30,9 @@ class Launcher:
         self.files: dict[str, File] = {}
         self._in_run: dict[int, str] = {}
         """For each word that is a program or a script, its name in a run's folder."""
-        self._originals: dict[str, tuple[Path, float | None]] = {}
+        self._originals: dict[str, Path] = {}
+        self._times: dict[str, dict[Path, float | None]] = {}
+        """For each original, when it and its modules were last changed."""
         if words:
             self._find_program(folder, placed)
         for index, word in enumerate(words[1:], 1):
@@ -38,7 +42,7 @@ class Launcher:
             if os.path.isabs(written) or name in results or not os.path.isfile(path):  # noqa: PTH113, PTH117
                 continue
             if name not in placed and not equals and path.suffix.lower() in _SCRIPTS:
-                self._carry(index, name, path)
+                self._carry(index, name, path, placed)
             elif name not in placed:
                 self.files[name] = files.load(path)
             if ".." in Path(written).parts:
@@ -57,15 +61,21 @@ class Launcher:
         elif os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for a name that is too long
             self.words[0] = str(path)
             if path.stat().st_size <= _LARGEST_CARRIED_PROGRAM:
-                self._carry(0, name, path)
+                self._carry(0, name, path, placed)
         elif " " in word and shutil.which(word.split(" ")[0]):
             raise StudyError(
                 f"'{word}' is not one program, and no shell splits it. Write a list: {word.split()}.",
                 key="solver.command",
             )
 
-    def _carry(self, index: int, name: str, path: Path) -> None:
-        self._in_run[index], self._originals[name], self.files[name] = name, (path, _modified(path)), files.load(path)
+    def _carry(self, index: int, name: str, path: Path, placed: Collection[str]) -> None:
+        self._in_run[index], self._originals[name] = name, path
+        is_python = path.suffix.lower() == ".py" or re.match(rb"#!.*python", files.load(path).data)
+        parts = with_neighbours(path) if is_python else {path.name: path}
+        self._times[name] = {part: _modified(part) for part in parts.values()}
+        for inner, part in parts.items():
+            if (carried := str(PurePosixPath(name).parent / inner)) not in placed:
+                self.files[carried] = files.load(part)
 
     @property
     def brings_its_program(self) -> bool:
@@ -73,7 +83,11 @@ class Launcher:
 
     def install(self, run_folder: Path) -> list[str]:
         """Put in the run's folder what the command needs there, and return its words."""
-        usable = {name: path for name, (path, time) in self._originals.items() if _modified(path) == time}
+        usable = {
+            name: path
+            for name, path in self._originals.items()
+            if all(_modified(part) == time for part, time in self._times[name].items())
+        }
         if self.brings_its_program and not os.access(self.words[0], os.X_OK):
             usable.pop(self._in_run[0], None)
         for name in self.files.keys() - usable.keys():

@@ -111,7 +111,8 @@ def with_tangents(mixture: Mixture, points: Array, slopes: Array, weights: Array
     """
     inside, normals = points @ mixture.basis, unit(slopes @ mixture.basis)
     means = np.sum(inside * normals, axis=1, keepdims=True) * normals
-    free, groups = np.ones(len(points), dtype=bool), []
+    free = np.ones(len(points), dtype=bool)
+    groups: list[Array] = []
     while free.any() and len(groups) < _TANGENTS:
         leader = np.argmin(np.where(free, np.sum(means**2, axis=1), np.inf))
         groups.append(free & (normals @ normals[leader] > 0.8))

@@ -37,7 +37,7 @@ def plausibility(pool: Pool) -> Array:
     order = np.argsort(pool.scores)
     beyond = np.empty(len(order))
     beyond[order] = np.cumsum(pool.weights[order]) + 1e-300
-    predicted = beyond[order[max(np.count_nonzero(pool.scores < 0) - 1, len(order) // 50)]]
+    predicted = beyond[order[max(int(np.count_nonzero(pool.scores < 0)) - 1, len(order) // 50)]]
     return np.asarray(np.minimum(_REMOTE * predicted / beyond, 1) ** 1.5)
 
 

@@ -1,0 +1,194 @@
+"""Error, coverage and runs of guided FS, the papers' FS variants and OpenTURNS, at equal budgets.
+
+    python benchmarks/accuracy.py [--sets papers hard ...] [--seeds 20] [--results FILE] [--plot FILE]
+
+Error is the root mean square over seeds of |beta - reference| / max(|reference|, 1); no answer counts as 100%.
+With --results, every measurement is kept in FILE as it is made, and none that is there is made again.
+"""
+
+import argparse
+import itertools
+import json
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from accuracy_cases import SETS, Case, load_set
+
+from harness import drive
+
+FIRST_SEED = 101
+"""Seeds below this one were used while the method was designed."""
+VARIANTS: dict[str, dict[str, Any]] = {
+    "fs": {},
+    "fs-mcs": {"sampler": "mcs"},
+    "fs-mcmc": {"sampler": "mcmc"},
+    "fs-bins-10": {"bins": 10},
+    "fs-bins-200": {"bins": 200},
+}
+METHODS = ("guided-fs", *VARIANTS, "openturns-form-is", "openturns-subset", "openturns-nais")
+PLOTTED = ("guided-fs", "fs", "fs: ce", "openturns-form-is", "openturns-subset", "openturns-nais")
+Record = dict[str, Any]
+Table = dict[tuple[str, int], dict[str, list[Record]]]
+"""By method and budget, then by case."""
+
+
+class Score(NamedTuple):
+    error: float
+    coverage: float
+    """NaN for an estimate that has no interval."""
+    half_width: float
+    unanswered: float
+    warned: float
+    calls: float
+    seconds: float
+
+
+def measure(method: str, case: Case, budgets: list[int], seed: int) -> Iterator[Record]:
+    plans: dict[str, Any] = {}  # Guided FS plans alike whatever its budget, so each budget goes on from the last.
+    seconds = 0.0
+    for budget in sorted(budgets):
+        start = time.process_time()
+        if method.startswith("openturns-"):
+            from accuracy_peers import run_peer
+
+            record = run_peer(method.removeprefix("openturns-"), case, budget, seed)
+        else:
+            settings = (
+                {"method": "fs", **VARIANTS[method]} if method in VARIANTS else {"method": method, "plans": plans}
+            )
+            driven = drive(case.study, max_calls=budget, seed=seed, **settings)
+            found = driven.estimate
+            record = {"calls": driven.calls, "beta": found.beta, "interval": found.beta_interval}
+            record |= {"warned": bool(found.warnings), "fits": {k: v["beta"] for k, v in found.estimates.items()}}
+        seconds = time.process_time() - start + seconds * (method == "guided-fs")
+        yield record | {"method": method, "case": case.name, "budget": budget, "seed": seed, "seconds": seconds}
+
+
+def tabulate(records: list[Record]) -> Table:
+    """Each curve that plain FS fits becomes a method of its own. The bin count bears on the histogram (`ni`) alone."""
+    table: Table = defaultdict(lambda: defaultdict(list))
+    for record in records:
+        method, fits = record["method"], record.get("fits", {})
+        rows = {} if "bins" in method else {method: record}
+        for fit in fits if method == "fs" else ["ni"] * ("bins" in method):
+            rows[f"{method}: {fit}"] = {key: record[key] for key in ("calls", "seconds")} | {"beta": fits.get(fit)}
+        for name, row in rows.items():
+            table[name, record["budget"]][record["case"]].append(row)
+    return table
+
+
+def score(records: list[Record], reference: float) -> Score:
+    scale = max(abs(reference), 1)
+    betas = np.array([record.get("beta") for record in records], dtype=float)
+    errors = np.where(np.isfinite(betas), np.abs(betas - reference) / scale, 1)
+    lower, upper = np.array([record.get("interval") or (np.nan, np.nan) for record in records]).T
+    covered = (lower <= reference) & (reference <= upper)
+    return Score(
+        error=float(np.sqrt(np.mean(errors**2))),
+        coverage=float(covered.mean()) if "seed" in records[0] else np.nan,
+        half_width=float(np.median(np.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf))) / 2 / scale,
+        unanswered=float(np.mean(~np.isfinite(betas))),
+        warned=float(np.mean([record.get("warned", False) for record in records])),
+        calls=float(np.mean([record["calls"] for record in records])),
+        seconds=float(np.mean([record["seconds"] for record in records])),
+    )
+
+
+def report(table: Table, cases: list[Case], by_case: bool) -> dict[str, dict[int, tuple[float, float, float]]]:
+    """Prints the table. Returns the mean runs and the median and worst error, by method and budget."""
+    curves: dict[str, dict[int, tuple[float, float, float]]] = defaultdict(dict)
+    heads = (
+        "budget",
+        "seeds",
+        "runs",
+        "median",
+        "worst",
+        "covered",
+        "least",
+        "+-width",
+        "no answer",
+        "warned",
+        "CPU s",
+    )
+    print(f"{'':32}" + "".join(f"{head:>10}" for head in heads))
+    for (method, budget), results in sorted(
+        table.items(), key=lambda item: (item[0][1], item[0][0] != "guided-fs", item[0][0])
+    ):
+        scores = {case.name: score(results[case.name], case.beta) for case in cases}
+        seeds = min(len(results[case.name]) for case in cases)
+        groups = {method: list(scores.values())} | {f"  {name}": [each] for name, each in scores.items() if by_case}
+        for name, group in groups.items():
+            error, coverage, width, unanswered, warned, calls, seconds = np.transpose(group)
+            shares = (np.mean(coverage), np.min(coverage), np.median(width), np.mean(unanswered), np.mean(warned))
+            cells = [budget, seeds, round(np.mean(calls)), f"{np.median(error):.2%}", f"{np.max(error):.2%}"]
+            cells += [f"{share:.1%}" if np.isfinite(share) else "-" for share in shares] + [f"{np.mean(seconds):.1f}"]
+            print(f"{name:32}" + "".join(f"{cell:>10}" for cell in cells))
+            curves[name][budget] = (float(np.mean(calls)), float(np.median(error)), float(np.max(error)))
+    return curves
+
+
+def plot(curves: dict[str, dict[int, tuple[float, float, float]]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    panels = figure.subplots(1, 2, sharey=True)
+    for method, marker in zip(PLOTTED, "osDv^P", strict=True):
+        if method in curves:
+            calls, *errors = np.transpose(list(curves[method].values()))
+            for panel, error in zip(panels, errors, strict=True):
+                panel.loglog(calls, 100 * error, marker=marker, label=method, linewidth=1 + 2 * (method == "guided-fs"))
+    for panel, title in zip(panels, ("Median case", "Worst case (no answer counts as 100%)"), strict=True):
+        panel.set(title=title, xlabel="Solver runs")
+        panel.set_xticks([100, 300, 1000], ["100", "300", "1,000"])
+        panel.set_xticks([], minor=True)
+        panel.yaxis.set_major_formatter("{x:g}%")
+        panel.grid(alpha=0.3)
+    panels[0].set_ylabel("Error in beta")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=["papers"])
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--budgets", nargs="+", type=int, default=[100, 300, 1000])
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--peer-seeds", type=int, help="for every method but guided FS (default: --seeds)")
+    parser.add_argument("--by-case", action="store_true", help="print every case as well")
+    parser.add_argument("--results", type=Path)
+    parser.add_argument("--plot", type=Path, default=Path("accuracy.png"), help="of the first set")
+    options = parser.parse_args()
+    kept = options.results.read_text().splitlines() if options.results and options.results.exists() else []
+    known = {(each["method"], each["case"], each["budget"], each["seed"]): each for each in map(json.loads, kept)}
+    for name in options.sets:
+        cases, records = load_set(name), []
+        for number, method, case in itertools.product(range(options.seeds), options.methods, cases):
+            if method != "guided-fs" and number >= (options.peer_seeds or options.seeds):
+                continue
+            seed = FIRST_SEED + number
+            missing = [budget for budget in options.budgets if (method, case.name, budget, seed) not in known]
+            for record in measure(method, case, missing, seed):
+                known[method, case.name, record["budget"], seed] = record
+                if options.results:
+                    with options.results.open("a") as file:
+                        print(json.dumps(record), file=file)
+            records += [known[method, case.name, budget, seed] for budget in options.budgets]
+        print(f"\n{name}: {len(cases)} cases")
+        curves = report(tabulate(records), cases, options.by_case)
+        if name == options.sets[0]:
+            plot(curves, options.plot)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

@@ -1,0 +1,86 @@
+"""The sets of problems that accuracy.py measures, each with its reference beta."""
+
+import csv
+import itertools
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from limen.study.study import Study
+
+HERE = Path(__file__).parent
+FOLDER = HERE / "accuracy_sets"
+SMOOTH = ("plastic-beam", "parabola", "cubic", "noisy", "hyperbola", "circle-4", "beam-5-normal")
+OWN_SETS = ("hard", "held-out", "matrix")
+SETS = ("papers", "smooth", *OWN_SETS)
+
+
+class Case(NamedTuple):
+    name: str
+    study: Study
+    beta: float
+
+
+def load_set(name: str) -> list[Case]:
+    if name in OWN_SETS:
+        references = _references(FOLDER / "references.csv")
+        return [Case(case, study, references[case]) for case, study in own_studies(name).items()]
+    references = _references(HERE / "cases" / "references.csv")
+    chosen = SMOOTH if name == "smooth" else references
+    return [Case(case, Study.load(HERE / "cases" / f"{case}.toml"), references[case]) for case in chosen]
+
+
+def own_studies(name: str) -> dict[str, Study]:
+    if name == "matrix":
+        options = itertools.product((2, 5, 15), ("linear", "nonlinear"), ("normal", "lognormal", "gumbel"), (5, 35))
+        return {"general-" + "-".join(map(str, option)): _general(*option) for option in options}
+    tables = tomllib.loads((FOLDER / f"{name}.toml").read_text())
+    return {case: _listed(table) for case, table in tables.items()}
+
+
+def _references(path: Path) -> dict[str, float]:
+    return {row["case"]: float(row["beta"]) for row in csv.DictReader(path.read_text().split())}
+
+
+def _listed(table: dict[str, Any]) -> Study:
+    """In a formula, `ramp` is 1, 2, 3 ... as long as the first variable."""
+    variables = table.get("variables") or {"x": {"dist": "normal", "mean": 0, "std": 1, "size": table["normals"]}}
+    size = next(iter(variables.values())).get("size", 1)
+    return Study(
+        {
+            "variables": variables,
+            "constants": {"ramp": list(range(1, size + 1))},
+            "correlation": table.get("correlation", []),
+            "limit_state": {"g": " ".join(table["g"].split())},
+        }
+    )
+
+
+def _general(count: int, form: str, family: str, percent: int) -> Study:
+    """The papers' general limit state: k * sum(d) - 5/384 * sum(w L^4 / (E I)), with `count` random variables.
+
+    The papers do not give k. It is set here so that about 1 in 1,000 fails.
+    """
+    means = {"d": 1.0, "w": 73.6, "dead": 19.3, "L": 6.1, "E": 2e8, "I": 6.452e-4}
+    if form == "linear":
+        sizes = {2: {"d": 1, "w": 1}, 5: {"d": 2, "w": 2, "dead": 1}, 15: {"d": 5, "w": 5, "dead": 5}}[count]
+    else:
+        sizes = {"d": 1, "L": 1} if count == 2 else dict.fromkeys("dwLEI", count // 5)
+    demand = "5/384 * sum(w * L^4 / (E * I))"
+    if "dead" in sizes:
+        means["w"], demand = 54.3, "5/384 * (sum(w) + sum(dead)) * L^4 / (E * I)"
+    variables = {
+        name: {"dist": family, "mean": means[name], "cov": percent / 100, "size": size} for name, size in sizes.items()
+    }
+    constants = {name: mean for name, mean in means.items() if name not in sizes}
+    if family == "normal":  # A normal stiffness or capacity with a cov of 35% would be negative too often.
+        for name in variables.keys() & {"d", "E", "I"}:
+            variables[name]["lower"] = means[name] / 10
+    ratio = Study({"variables": variables, "constants": constants, "limit_state": {"g": f"{demand} / sum(d)"}})
+    points = np.random.default_rng(0).standard_normal((20_000, count))
+    k = float(f"{np.quantile(ratio.evaluate(ratio.space.to_physical(points), {})[0], 0.999):.3g}")
+    limit_state = {"g": f"{k} * sum(d) - {demand}"}
+    analysis = {"control": "w[0]" if "w" in sizes else "d[0]"}
+    return Study({"variables": variables, "constants": constants, "limit_state": limit_state, "analysis": analysis})

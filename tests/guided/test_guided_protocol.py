@@ -1,0 +1,85 @@
+"""Budgets, restarts and parallel running."""
+
+import numpy as np
+import pytest
+
+from harness import case, drive, standard
+from limen.campaign.variations import Variations
+from limen.methods.guided import guided_fs, method
+
+
+def summary(run):
+    estimate = run.estimate
+    return estimate.beta, estimate.beta_interval, estimate.history, estimate.design_point, run.points.tolist()
+
+
+def test_the_order_of_arrival_is_irrelevant():
+    study = case("parabola")
+    assert summary(drive(study, max_calls=90, shuffle=3)) == summary(drive(study, max_calls=90))
+
+
+def test_a_replay_fits_nothing(monkeypatch):
+    study, plans = case("cubic"), {}
+    first = drive(study, max_calls=90, plans=plans)
+    monkeypatch.setattr(method, "plan_round", lambda *_: pytest.fail("planned again"))
+    monkeypatch.setattr(method, "Guide", lambda *_: pytest.fail("fitted again"))
+    assert summary(drive(study, max_calls=90, plans=plans)) == summary(first)
+
+
+def test_a_raised_budget_reuses_every_run_and_gives_the_answer_of_a_fresh_start():
+    study, plans = case("cubic"), {}
+    short = drive(study, max_calls=70, plans=plans)
+    longer = drive(study, max_calls=110, plans=plans)
+    assert np.array_equal(longer.points[:70], short.points)
+    assert summary(longer) == summary(drive(study, max_calls=110))
+
+
+@pytest.mark.parametrize("budget", [1, 2, 17, 33])
+def test_a_tiny_budget_gives_no_number(budget):
+    run = drive(case("cubic"), max_calls=budget)
+    assert run.calls == budget
+    assert run.estimate.beta is None
+    assert "max_calls" in run.estimate.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("value", "status", "words"),
+    [(1.0, "no_failures", "does not show"), (-1.0, "not_converged", "sign of g"), (np.nan, "not_converged", "usable")],
+)
+def test_one_outcome_only_ends_without_a_number(value, status, words):
+    run = drive(standard("x[0]"), distort=lambda _, g: np.full(len(g), value))
+    assert (run.estimate.beta, run.estimate.status) == (None, status)
+    assert words in run.estimate.warnings[0]
+    assert run.calls < 500
+    assert np.abs(run.points).max() <= 9
+
+
+def test_a_precision_out_of_reach_is_reported():
+    estimate = drive(case("parabola"), max_calls=100, precision=1e-4).estimate
+    assert estimate.status == "budget_spent"
+    assert "precision" in estimate.warnings[0]
+
+
+def test_progress_is_there_before_the_end():
+    estimate = drive(case("parabola"), max_calls=300, stop_after=90).estimate
+    assert estimate.status == "unfinished"
+    assert estimate.beta == pytest.approx(3.15, rel=0.02)
+
+
+@pytest.mark.parametrize(("batch", "ahead"), [(None, 16), (128, 128)])
+def test_a_whole_batch_is_still_running_while_the_next_is_planned(batch, ahead):
+    study = case("parabola")
+    variations = Variations(study)
+    learner = variations.learner(guided_fs, study.settings(batch=batch, max_calls=5 * ahead))
+    waiting = []
+    while learner.context.remaining:
+        while learner.ready:
+            waiting += learner.ask()
+        oldest = waiting.pop(0)
+        learner.tell(oldest, variations.formula_values(oldest))
+        assert sum(len(each.points) for each in waiting) >= ahead
+    learner.close()
+
+
+def test_runs_stay_near_the_region_that_matters():
+    assert np.abs(drive(case("plastic-beam"), max_calls=150).points).max() < 7

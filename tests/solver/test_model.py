@@ -48,7 +48,9 @@ def test_responses_from_files(bench, text, response, expected):
         ('{"b": [[1, 2]]}', {"key": "b"}, "2 different values"),
         ("t,u\n0.5,1\n1.0,\n", {"column": "u"}, "missing"),
         ("t,u\n0.5,1\n1.0,2\n", {"column": "u", "time": 0.7}, "nearest is at 0.5"),
-        ("u = *****\n", {"pattern": r"u = (\S+)"}, "cannot be read"),
+        ("u = *****\n", {"pattern": r"u = (\S+)"}, "nan"),
+        ("u = none\n", {"pattern": r"u = (\S+)"}, "cannot be read"),
+        ("u = 1.0\nu = NaN\n", {"pattern": r"u = ([-+\d.eE]+)"}, "nan"),
         ("v = 1\n", {"pattern": r"u = (\S+)"}, "nothing in out matches"),
     ],
 )

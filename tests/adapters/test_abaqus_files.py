@@ -120,6 +120,28 @@ def test_one_field_at_several_positions():
     assert run.read("S11", set="TIES", over="max") == 3
 
 
+def test_a_point_that_has_not_yielded_counts_as_zero():
+    strains = {(1, 1): [0], (1, 2): [0], (1, 3): [0.75], (2, 1): [0.25], (3, 1): [0]}
+    run = printed(step(1) + increment(1, 1) + element_table("BEAMS", "B21", "PEEQ", strains) + COMPLETED)
+    assert run.read("PEEQ", element=1, over="all") == [0, 0, 0.75]
+    assert run.read("PEEQ", element=1, point=2) == run.read("PEEQ", element=3, point=2) == 0
+    assert run.read("PEEQ", set="BEAMS", over="mean") == pytest.approx(1 / 9)
+    assert "different values" in run.refusal("PEEQ", element=1)
+    assert "point 4" in run.refusal("PEEQ", element=1, point=4)
+
+
+def test_mode_shapes_are_not_taken_for_displacements():
+    shape = "    E I G E N V A L U E    N U M B E R     1\n" + node_table("ALL", "U1 U2", {2: [0, 100]})
+    dat = step(1) + shape + step(2) + increment(1, 1) + tables(3) + step(3) + shape + COMPLETED
+    mode = [record(1980, 1, 4.0), record(101, 2, 0.0, 100.0)]
+    fil = results(record(1902, 1, 2, 0, 0, 0, 0)) + results(increment_record(0.0, 1, 1), *mode)
+    fil += results(increment_record(1.0, 1, 2), record(101, 2, 0.0, -3.0)) + results(increment_record(1.0, 1, 3), *mode)
+    for run in (printed(dat), Finished("abaqus", {"job.fil": fil})):
+        assert run.read("U2", node=2, time="all") == [-3]
+        assert run.read("U2", node=2, step=3) == 100
+    assert printed(step(1) + shape + COMPLETED).read("U2", node=2) == 100
+
+
 def test_a_page_break_among_the_rows():
     banner = "\n1\n\n   Abaqus 6.5-1     DATE 1\n 2 bays\n\n    NODE FOOT-   U1          U2\n            NOTE\n\n"
     assert printed(DAT.replace("\n           4    ", banner + "           4    ")).read("U2", node=5) == -10
@@ -200,6 +222,8 @@ def test_results_file():
     assert (run.read("S11", element=7, section=5), run.read("S12", element=7)) == (20, -1)
     assert "U3 of node 1" in run.refusal("U3", node=1)
     assert "S22" in run.refusal("S22", element=7)
+    accented = FIL.encode().replace(b"a *star*", "Träger ".encode())
+    assert Finished("abaqus", {"job.fil": accented}).read("UR3", node=1) == 0.25
     assert "FILE FORMAT" in Finished("abaqus", {"job.fil": b"\0\x10\0\0"}).refusal("U1", node=1)
 
 
@@ -231,6 +255,15 @@ RUNS = {
         "ok",
         {"solver.log": LOG, "job.sta": status(0), "job.dat": "END OF USER INPUT"},
     ),
+    "a release that spells it ABAQUS": (
+        "ok",
+        {"solver.log": "Begin Analysis Input File Processor\nABAQUS JOB job COMPLETED\n", "job.sta": status()},
+    ),
+    "no eigenvalues": (
+        "not_converged",
+        {"job.msg": " ***ERROR: TOO MANY ITERATIONS NEEDED TO SOLVE THE EIGENVALUE PROBLEM\n"},
+    ),
+    "not checked out": ("no_licence", {"solver.log": QUEUED + "The tokens could not be checked out.\n" + FAILED}),
     "queued, then solved": ("ok", {"solver.log": QUEUED + "Abaqus/Standard checked out 5 tokens.\n" + LOG}),
     "queued, then diverged": ("not_converged", DIVERGED | {"solver.log": QUEUED + "checked out 5 tokens\n" + FAILED}),
     "gave up the queue": (

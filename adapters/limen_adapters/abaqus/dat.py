@@ -11,11 +11,12 @@ from limen.errors import suggest
 from limen.solver.adapter import ResponseError, State
 from limen_adapters.abaqus.labels import Labels
 from limen_adapters.abaqus.printed import Mention, Mode, Moment, Row, Table, events
-from limen_adapters.abaqus.request import MODAL, Position, Request
+from limen_adapters.abaqus.request import MODAL, Position, Request, preferring_increments
 from limen_adapters.fallback import NotWritten
 
 Place = tuple[int | None, int | None]
 """An integration point and a section point."""
+_MOST_POINTS = 27
 
 
 @dataclass
@@ -27,11 +28,19 @@ class _Printed:
     """Only those of the wanted nodes or elements."""
     places: set[Place] = field(default_factory=set)
 
+    def all_places(self) -> set[Place]:
+        """A table is of one type of element, so they all have each point up to the highest that any shows."""
+        if self.table.position is not Position.POINTS:
+            return self.places
+        highest = min(max((point or 0 for point, _ in self.places), default=0), _MOST_POINTS)
+        sections = {section for _, section in self.places}
+        return self.places | {(point, section) for point in range(1, highest + 1) for section in sections}
+
 
 def states(path: Path, request: Request, labels: Labels) -> Iterator[State]:
     if request.field in MODAL:
         return _modes(path, request, labels.step(request))
-    return _Reading(path, request, labels).states()
+    return preferring_increments(_Reading(path, request, labels).states())
 
 
 def _modes(path: Path, request: Request, step: int | None) -> Iterator[State]:
@@ -58,14 +67,14 @@ class _Reading:
         self._wanted: dict[str, set[int] | None] = {}
         self._in_deck: dict[Table, set[int]] = {}
 
-    def states(self) -> Iterator[State]:
+    def states(self) -> Iterator[tuple[State, bool]]:
         step, written, lost = self._labels.step(self._request), 0, None
         for moment, printed in self._increments():
             if lost is not None and moment.step != lost.step:
                 break
             if step in (None, moment.step) and (values := self._values(printed)):
                 written, lost = moment.step + 1, None
-                yield State(moment.time, values)
+                yield State(moment.time, values), moment.is_mode
             elif written == moment.step + 1 and moment.is_increment:
                 lost = moment
         # Whatever a request's frequency, the last increment of its step is printed.
@@ -194,9 +203,15 @@ class _Reading:
         for each in printed:
             if request.section is not None and "SEC" not in each.table.keys:
                 continue
-            places = [place for place in each.places if request.is_at(*place)] if each.places else [(None, None)]
+            places = [place for place in each.all_places() if request.is_at(*place)] if each.places else [(None, None)]
             zeros = self._zero_rows(each.table, present)
-            rows |= {Row(label, *place, 0.0): None for label in zeros for place in places}
+            absent = {(label, *place) for label in zeros for place in places}
+            if position is Position.POINTS:
+                # An element that has yielded at one point has no rows of plastic strain for its others.
+                # Section points differ between layups, so none is assumed.
+                absent |= {(row.label, *place) for row in each.rows for place in places if place[1] == row.section}
+            absent -= {row[:3] for row in rows}
+            rows |= {Row(*key, 0.0): None for key in absent}
             present |= zeros
             if not rows and self._is_own(each.table) and not each.places:
                 rows[Row(0, None, None, 0.0)] = None
@@ -207,7 +222,7 @@ class _Reading:
         is_whole = any(self._is_own(each.table) or (each.table.is_captioned and not each.table.set) for each in printed)
         if wanted is not None and not wanted <= present and not is_whole:
             return []
-        return [row.value for row in sorted(rows, key=lambda row: row.label)]
+        return [row.value for row in sorted(rows, key=lambda row: (row.label, row.point or 0, row.section or 0))]
 
     def _has_place(self, table: Table) -> bool:
         """Whether the wanted element has a row at the wanted point at some other time."""

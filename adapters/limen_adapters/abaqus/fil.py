@@ -13,7 +13,7 @@ from limen.solver.adapter import ResponseError, State
 from limen.solver.numbers import parse_number
 from limen_adapters.abaqus.labels import Labels
 from limen_adapters.abaqus.outcome import progress
-from limen_adapters.abaqus.request import Position, Request
+from limen_adapters.abaqus.request import Position, Request, preferring_increments
 from limen_adapters.fallback import NotWritten
 
 _RECORD = re.compile(r"\*I[ \d]\d(\d+)I[ \d]\d(\d+)((?:I[ \d]\d-?\d+|[DE].{22}|A.{8})*+) *(?=\*)")
@@ -51,7 +51,8 @@ _NAMES = (
 
 
 def _records(path: Path) -> Iterator[re.Match[str]]:
-    lines, text = logs.lines(path), ""
+    # Columns count bytes, whatever the alphabet of the titles.
+    lines, text = logs.lines(path, encoding="latin-1"), ""
     while True:
         # Lines break in the middle of numbers, and their last blanks may have been trimmed.
         more = "".join(line.ljust(80) for line in islice(lines, _LINES_AT_ONCE))
@@ -82,7 +83,7 @@ def states(path: Path, request: Request, labels: Labels) -> Iterator[State]:
         if file.read(2) != b"*I":
             raise NotWritten(f"{path.name} is not text; *FILE FORMAT, ASCII makes it so.")
     try:
-        yield from _Reading(path, request, labels).states()
+        yield from preferring_increments(_Reading(path, request, labels).states())
     except (ValueError, IndexError, TypeError, AttributeError) as error:
         raise ResponseError(f"{path.name} is damaged or cut short near '{logs.printable(str(error), 80)}'.") from None
 
@@ -95,17 +96,18 @@ class _Reading:
         self._freedoms = list(range(1, 7))
         """Where each degree of freedom is in a nodal record, from 1; 0 if it is not active."""
         self._element_type = ""
+        self._in_mode = False
         self._header: re.Match[str] | None = None
         self._wanted: dict[str, set[int]] | None = None
 
-    def states(self) -> Iterator[State]:
+    def states(self) -> Iterator[tuple[State, bool]]:
         request, name, step = self._request, self._path.name, self._labels.step(self._request)
         last: dict[int, int] = {}
         seen: set[int] = set()
         for time, number, increment, found in self._increments(seen):
             if step in (None, number) and (values := self._complete(found)):
                 last[number] = increment
-                yield State(time, values)
+                yield State(time, values), self._in_mode
         if not last:
             fields = [field for key in sorted(seen) for field in _NAMES.get(key, ())]
             hint = "" if request.field in fields else f" {suggest(request.field, fields)}"
@@ -130,7 +132,7 @@ class _Reading:
                     raise ValueError(record[0][:60])
                 if start is not None and (found or key == _END):
                     yield float(start[0]), int(start[5]), int(start[6]), found
-                found = defaultdict(dict)
+                found, self._in_mode = defaultdict(dict), key == _MODE
                 start = _attributes(record) if key == _INCREMENT else start if key == _MODE else None
             elif key == _FREEDOMS:
                 self._freedoms = _attributes(record)[:6]

@@ -10,7 +10,9 @@ _QUEUED = re.compile(r"(?i)license request queued|total time in queue|queu(?:ed|
 _GIVEN_UP = re.compile(
     r"(?i)time limit .{0,12}in queue|error checking out .{0,20}licen|licen[cs]e for .{1,30} is not avail"
 )
-_GRANTED = re.compile(r"(?i)checked out|^\s*(?:Begin|End) (?:Abaqus|Analysis)|Abaqus JOB .* COMPLETED")
+_GRANTED = re.compile(
+    r"(?i)checked out (?:\d|the following)|^\s*(?:Begin|End) (?:Abaqus|Analysis)|Abaqus JOB .* COMPLETED"
+)
 _CHUNK = 1_000_000
 
 

@@ -9,19 +9,20 @@ from limen.solver.adapter import Exit, Job, Outcome, Verdict
 from limen_adapters.abaqus.licence import Licence
 
 _SIGNS = re.compile(
-    r"(?P<completed>^\s*THE ANALYSIS HAS (?:COMPLETED SUCCESSFULLY|BEEN COMPLETED)|^\s*Abaqus JOB .* COMPLETED)"
+    r"(?P<completed>^\s*THE ANALYSIS HAS (?:COMPLETED SUCCESSFULLY|BEEN COMPLETED)|^\s*(?i:Abaqus) JOB .* COMPLETED)"
     r"|(?P<bad_input>HAS DISCOVERED +\d+ FATAL ERROR|Problem during (?:compilation|linking)"
     r"|following (?:input )?file\(?s?\)? could not be located)"
     r"|(?P<bad_phase>(?:Input File Processor|Packager) exited with an error)"
     r"|(?P<killed>aborted with system error|forrtl: (?:error|severe)|terminated by external request)"
-    r"|(?P<failed>THE ANALYSIS (?:HAS NOT BEEN COMPLETED|IS ENDED BECAUSE)|Abaqus Error:|exited with (?:an )?error)"
-    r"|(?P<begun>^\s*Begin (?:Abaqus|Analysis)|SOLUTION PROGRESS)"
+    r"|(?P<failed>THE ANALYSIS (?:HAS NOT BEEN COMPLETED|IS ENDED BECAUSE)|(?i:Abaqus) Error:"
+    r"|exited with (?:an )?error)"
+    r"|(?P<begun>^\s*Begin (?i:Abaqus|Analysis)|SOLUTION PROGRESS)"
 )
-_CLUE = re.compile("ANALYSIS|Abaqus|FATAL|rror|forrtl|external|Begin|PROGRESS|located|Problem")
+_CLUE = re.compile("ANALYSIS|Abaqus|ABAQUS|FATAL|rror|forrtl|external|Begin|PROGRESS|located|Problem")
 """A quick test for the lines that are worth a search for `_SIGNS`."""
 _ATTEMPT = re.compile(r"\s*(\d+)\s+(\d+)\s+\d+(U?)(?:\s+\d+){3}\s+\S")
 _DIVERGED = re.compile(
-    r"(?i)too many attempts|increment required is less than|too many increments|fixed time increment is too large"
+    r"(?i)too many (?:attempts|increments|iterations)|increment required is less than|fixed time increment is too large"
     r"|diverg|converge(?!d increment)|excessive(?:ly)? (?:distort|incremental rotation)|distorted elements"
     r"|wave speed|distort(?:ed|ing) excessively"
 )

@@ -31,6 +31,7 @@ class Moment(NamedTuple):
     step: int
     time: float
     is_increment: bool
+    is_mode: bool = False
 
 
 class Table(NamedTuple):
@@ -233,7 +234,7 @@ class _Page:
         self.completed |= text.startswith("THE ANALYSIS HAS BEEN COMPLETED")
         self._in_results = bool(stamp or counted or self._in_results) and not heading and not self.completed
         if stamp or heading or _NEW_STATE.match(text):
-            return (Moment(self._step, self._time, bool(stamp or counted)),)
+            return (Moment(self._step, self._time, bool(stamp or counted), text.startswith("E I G")),)
         return ()
 
 

@@ -1,11 +1,12 @@
 """A response in ABAQUS's terms."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import PurePosixPath
 
 from limen.errors import StudyError
+from limen.solver.adapter import State
 from limen.solver.responses import allow_only
 from limen.study.solver_settings import Response
 
@@ -69,6 +70,18 @@ class Request:
             if Position.CENTROID in positions and not self.reduced
             else min(positions, key=list(Position).index)
         )
+
+
+def preferring_increments(states: Iterable[tuple[State, bool]]) -> Iterator[State]:
+    """Each state comes with whether it is a mode shape. Those are read only where there is nothing else."""
+    shapes: list[State] | None = []
+    for state, is_mode in states:
+        if not is_mode:
+            shapes = None
+            yield state
+        elif shapes is not None:
+            shapes.append(state)
+    yield from shapes or ()
 
 
 def parse_request(name: str, response: Response) -> Request:

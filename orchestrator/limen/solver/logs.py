@@ -23,10 +23,10 @@ LICENCE_REFUSAL = re.compile(
 _CONTROLS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def lines(path: Path, longest: int = 65536) -> Iterator[str]:
+def lines(path: Path, longest: int = 65536, encoding: str = "utf-8") -> Iterator[str]:
     """The file's lines without their ends, a longer one in pieces. A missing file has none."""
     try:
-        file = path.open(encoding="utf-8", errors="replace")
+        file = path.open(encoding=encoding, errors="replace")
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
         return
     with file:

@@ -1,6 +1,7 @@
 """Outcomes and responses from files in LS-DYNA's layouts."""
 
 import math
+import re
 import sys
 
 import numpy as np
@@ -147,6 +148,11 @@ def test_two_states_at_one_printed_time_and_a_job_id():
     assert finished({"crash.nodout": text}).read("U1", node=2, time="all") == [3, 4]
 
 
+def test_shells_of_a_negative_formulation():
+    text, count = re.subn(r"(?m)^( +\d)- +\d+(?= [a-z])", r"\1--16", FILES["elout"])
+    assert count and finished({"elout": text}).read("S11", element=6, section=1) == -6
+
+
 def test_deleted_elements_leave_a_set_but_cannot_be_read_alone():
     run = finished({"elout": history(lambda t: layout.continua(t, shells(t, (6,) if t else (5, 6)), {}))})
     assert run.read("S11", set="skin", over="max") == 6
@@ -220,6 +226,12 @@ RUNS = {
         "not_converged",
         {"messag": failure(" *** Error 60004 (IMP+4)\n  Nonlinear solver failed to find equilibrium\n")},
     ),
+    "too much mass, called the end": (
+        "not_converged",
+        {"messag": messages(0.4, " *** termination due to mass increase ***\n *** termination time reached ***\n")},
+    ),
+    "early, after an error": ("not_converged", {"messag": messages(0.4, " *** Error 40509\n negative volume\n\n")}),
+    "bad field, before errors had numbers": ("input_error", {"messag": failure(" *** Error reading *NODE\n", 0)}),
     "on another rank": (
         "not_converged",
         {"mes0000": failure(""), "mes0007": " *** Error 40509 (SOL+509)\n     negative volume in solid\n"},
@@ -239,7 +251,9 @@ def test_outcome(name):
 
 
 def test_an_early_end_may_be_allowed_but_not_a_signal():
-    assert finished({"messag": EARLY}, allow_early_end=True).verdict().outcome == "ok"
+    sensed = messages(0.4, " *** termination due to a displacement ***\n")
+    assert finished({"messag": sensed}, allow_early_end=True).verdict().outcome == "ok"
+    assert finished({"messag": EARLY}, allow_early_end=True).verdict().outcome == "not_converged"
     assert finished({}).verdict(status=-9).outcome == "crashed"
 
 

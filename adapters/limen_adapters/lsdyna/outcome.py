@@ -84,7 +84,10 @@ class Messages:
             return Verdict(Outcome.NO_LICENCE, next(filter(_NO_LICENCE.search, self.errors), self.refusal))
         # 1xxxx is the keyword reader, 2xxxx the structured input and 3xxxx the initialisation.
         for error in self.errors:
-            if re.match(r"\*\*\* ?Error\s+[123]\d{4}\b", error) and not self.end_time:
+            # Older releases number no errors.
+            unnumbered = self.failed and not re.search(r"(?i)^\*\*\* ?Error\s+\d{5}|memory|licen[cs]", error)
+            is_input = re.match(r"\*\*\* ?Error\s+[123]\d{4}\b", error) or (unnumbered and not _UNSTABLE.search(error))
+            if is_input and not self.end_time:
                 return Verdict(Outcome.INPUT_ERROR, error)
         if self.failed and "sense switch" not in self.reason:
             for said in (*reversed(self.errors), self.reason):
@@ -103,14 +106,19 @@ class Messages:
             return Verdict(Outcome.CRASHED, f"LS-DYNA reported a normal termination, but {logs.ending(exit)}.")
         switched = "sense switch" in self.reason
         in_time = self.termination_time and self.end_time and self.end_time >= self.termination_time * (1 - 1e-4)
-        if not switched and (self.reached or allow_early_end or (in_time and not self.reason)):
+        # A limit on mass, energy or the time step ends a run "normally"; a step that was retried does not end it.
+        unstable = self.reason.startswith("***") and bool(_UNSTABLE.search(self.reason))
+        if not self.reached and not unstable:
+            unstable = not in_time and any(map(_UNSTABLE.search, (self.reason, *self.errors[-1:])))
+        if not switched and not unstable and (self.reached or allow_early_end or (in_time and not self.reason)):
             warning = "LS-DYNA terminated normally, but its messages hold errors. Read those of a kept run."
             return Verdict(Outcome.OK, warnings=(warning,) if self.errors else ())
         when = "" if self.end_time is None else f" at time {self.end_time:g},"
-        cure = "" if switched else "If the deck is meant to stop early, set allow_early_end = true."
+        said = self.reason or "".join(self.errors[-1:])
+        cure = "" if switched or unstable else "If the deck is meant to stop early, set allow_early_end = true."
         return Verdict(
-            Outcome.NOT_CONVERGED if _UNSTABLE.search(self.reason) else Outcome.CRASHED,
-            "\n".join(filter(None, (f"LS-DYNA stopped{when} before its termination time.", self.reason, cure))),
+            Outcome.NOT_CONVERGED if unstable or _UNSTABLE.search(self.reason) else Outcome.CRASHED,
+            "\n".join(filter(None, (f"LS-DYNA stopped{when} before its termination time.", said, cure))),
         )
 
 

@@ -121,7 +121,7 @@ def _element_table(line: str) -> tuple[str, tuple[str, ...]] | None:
 
 def _elout(lines: Iterable[str]) -> Events:
     table, element = None, None
-    row_start = re.compile(rf"\s*(?:(\d+)(?:-\s*\d*)?\s|(lower|upper) )?[a-z_ ]*?(?={_REAL}(?![a-z]))")
+    row_start = re.compile(rf"\s*(?:(\d+)(?:-\s*-?\d*)?\s|(lower|upper) )?[a-z_ ]*?(?={_REAL}(?![a-z]))")
     for line in filter(str.strip, lines):
         if heading := _AT_TIME.search(line):
             table = None

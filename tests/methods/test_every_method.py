@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import limen
-from harness import drive
+from harness import case, drive
 from limen.methods.registry import METHODS
 from limen.study.study import Study
 from studies import normal
@@ -59,6 +59,17 @@ def test_arrival_order_and_a_restart_change_nothing(variant, shape):
     assert text(resumed.estimate) == text(whole.estimate)
     assert np.array_equal(resumed.points, whole.points)
     assert np.array_equal(cut_short.points, whole.points[: len(cut_short.points)])
+
+
+@pytest.mark.parametrize("method", ["fs", "guided-fs", "subset", "importance"])
+def test_many_restarts_of_a_long_campaign_change_nothing(method):
+    study, plans = case("series-gumbel"), {}
+    settings = {"method": method, "max_calls": 200 if method == "guided-fs" else 2500}
+    whole = drive(study, **settings)
+    for share in (0.05, 0.13, 0.3, 0.45, 0.6, 0.85):
+        drive(study, plans=plans, stop_after=share * whole.calls, **settings)
+    resumed = drive(study, plans=plans, **settings)
+    assert np.array_equal(resumed.points, whole.points) and text(resumed.estimate) == text(whole.estimate)
 
 
 @every_shape

@@ -137,9 +137,14 @@ class Survey:
         return plan | {"both": checked, "hints": hints, "study": np.array([side, self.beta, start < _PILOT])}
 
     def _predictor(self, side: int) -> Predictor:
-        """Fitted anew each time the known roots have grown by half. Bisection learns nothing."""
+        """Fitted to a round number of the known roots, so seldom anew. Bisection learns nothing.
+
+        The number must not depend on the last fit: a resumed campaign replays its plans, and made no fit for them.
+        """
         known = self._roots[side] if self._hybrid else []
-        if side not in self._predictors or len(known) > 1.5 * self._predictors[side][0]:
+        step = 1 << max(len(known).bit_length() - 3, 0)
+        known = known[: len(known) // step * step]
+        if side not in self._predictors or len(known) != self._predictors[side][0]:
             bases, roots, slopes = (np.array([root[part] for root in known]) for part in range(3))
             self._predictors[side] = len(known), Predictor(bases, roots, slopes)
         return self._predictors[side][1]

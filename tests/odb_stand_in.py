@@ -120,4 +120,8 @@ def openOdb(path, readOnly=False):
         frames = [_frame(instances, time, start + time) for time in (0.0, 0.5, 1.0)]
         step = Thing(name=name, number=number, totalTime=start, frames=frames, historyRegions=Repository(histories))
         steps.append((name, step))
+    shapes = [_frame(instances, 1.0, 77.0)]
+    modes = Thing(name="Modes", number=9, totalTime=-1.0, frames=shapes, historyRegions=Repository())
+    modes.procedure = "*FREQUENCY"
+    steps.append(("Modes", modes))
     return Thing(rootAssembly=assembly, steps=Repository(steps), close=lambda: None)

@@ -183,6 +183,9 @@ def states(odb, task):
     ]
     if not chosen:
         raise Absent("has no step %s. It has: %s." % (task["step"], ", ".join(step.name for step in steps)))
+    # The frames of these steps are mode shapes, which must not pass for the last displacements.
+    in_time = [step for step in chosen if not re.search("FREQUENCY|BUCKLE", str(getattr(step, "procedure", "")))]
+    chosen = in_time or chosen
     count = 0
     for step in chosen:
         for time, values in step_states(step, task, places):

@@ -9,19 +9,19 @@ def points(sampler, count, dimension=3):
     return draw(sampler, count, dimension, np.random.default_rng(1))
 
 
-@pytest.mark.parametrize("sampler", ["mcs", "lhs", "nested-lhs", "sobol", "mcmc"])
+@pytest.mark.parametrize("sampler", ["mcs", "lhs", "sobol", "mcmc"])
 def test_draws_are_independent_standard_normals(sampler):
     drawn = points(sampler, 20_000)
     assert stats.kstest(drawn.ravel(), "norm").statistic < 0.015
     assert np.cov(drawn.T) == pytest.approx(np.eye(3), abs=0.06)
 
 
-@pytest.mark.parametrize("sampler", ["mcs", "nested-lhs", "sobol", "mcmc"])
+@pytest.mark.parametrize("sampler", ["mcs", "lhs", "sobol", "mcmc"])
 def test_a_longer_draw_begins_with_the_shorter(sampler):
     assert np.array_equal(points(sampler, 1234)[:77], points(sampler, 77))
 
 
-@pytest.mark.parametrize(("sampler", "count"), [("lhs", 37), ("nested-lhs", 200), ("nested-lhs", 1000)])
+@pytest.mark.parametrize(("sampler", "count"), [("lhs", 50), ("lhs", 100), ("lhs", 1000)])
 def test_a_hypercube_has_one_point_a_stratum(sampler, count):
     strata = np.sort((stats.norm.cdf(points(sampler, count)) * count).astype(int), axis=0)
     assert (strata == np.arange(count)[:, None]).all()

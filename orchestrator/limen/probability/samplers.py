@@ -1,8 +1,8 @@
 """Draws of independent standard normals: Monte Carlo, Latin hypercube, Sobol and Metropolis-Hastings."""
 
-import itertools
 import math
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,13 +15,14 @@ CHAINS = 20
 
 _SOBOL_DIMENSIONS = 21_201
 _EDGE = 2.0**-53
+_LARGEST_CUBE = 2**21
+"""In numbers. Beyond it, a sample is several hypercubes."""
 
 
 def draw(sampler: str, count: int, dimension: int, rng: np.random.Generator) -> Array:
     """`count` standard-normal points, shape (count, dimension).
 
-    From the same `rng`, a longer draw begins with the shorter one. The exception is `lhs`, which is one
-    hypercube of exactly `count` strata; `nested-lhs` is the one that can be extended.
+    From the same `rng`, a longer draw begins with the shorter one.
     """
     if count == 0 or dimension == 0:
         return np.empty((count, dimension))
@@ -33,25 +34,35 @@ def _monte_carlo(count: int, dimension: int, rng: np.random.Generator) -> Array:
 
 
 def _latin_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Array:
-    from scipy.stats import qmc
-
-    return _normal(qmc.LatinHypercube(dimension, rng=rng).random(count))
+    return Hypercube(dimension, rng).take(count)
 
 
-def _nested_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Array:
-    """The first 10, 20, 100, 200, 1000, 2000 ... points are each a Latin hypercube.
+class Hypercube:
+    """Standard-normal points whose first 5, 10, 50, 100, 500 ... are each a Latin hypercube, so a sample can grow."""
 
-    Each step splits the strata and fills, in random order, the ones that this leaves empty.
-    """
-    points = rng.random((dimension, 1))
-    factors = itertools.chain([10], itertools.cycle([2, 5]))
-    while points.shape[1] < count:
-        strata = points.shape[1] * next(factors)
-        empty = np.ones((dimension, strata), dtype=bool)
-        np.put_along_axis(empty, np.minimum(points * strata, strata - 1).astype(int), False, axis=1)
-        chosen = rng.permuted(np.nonzero(empty)[1].reshape(dimension, -1), axis=1)
-        points = np.hstack([points, (chosen + rng.random(chosen.shape)) / strata])
-    return _normal(points.T[:count])
+    def __init__(self, dimension: int, rng: np.random.Generator) -> None:
+        self._blocks = _refinements(dimension, rng)
+        self._ready = np.empty((0, dimension))
+
+    def take(self, count: int) -> Array:
+        while len(self._ready) < count:
+            self._ready = np.vstack([self._ready, next(self._blocks)])
+        points, self._ready = self._ready[:count], self._ready[count:]
+        return points
+
+
+def _refinements(dimension: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Each block splits every stratum, and fills the parts that are empty."""
+    while True:
+        cube, size = np.empty((dimension, 0)), 5
+        while size <= max(50, _LARGEST_CUBE // dimension):
+            block = np.empty((dimension, size - cube.shape[1]))
+            for new, old in zip(block, cube, strict=True):
+                empty = np.ones(size, dtype=bool)
+                empty[(old * size).astype(int)] = False
+                new[:] = (rng.permutation(np.flatnonzero(empty)) + rng.uniform(1e-9, 1 - 1e-9, len(new))) / size
+            yield ndtri(block.T)
+            cube, size = np.hstack([cube, block]), size * (2 if str(size)[0] == "5" else 5)
 
 
 def _sobol(count: int, dimension: int, rng: np.random.Generator) -> Array:
@@ -102,7 +113,6 @@ def effective_size(values: Array) -> float:
 _SAMPLERS = {
     "mcs": _monte_carlo,
     "lhs": _latin_hypercube,
-    "nested-lhs": _nested_hypercube,
     "sobol": _sobol,
     "mcmc": _metropolis,
 }

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from limen.methods.approximate.form import expect_runs, listing
-from limen.methods.approximate.probe import Chart, Flat, Margin, OutOfRuns, Probe, Stuck
+from limen.methods.approximate.answer import listing
+from limen.methods.approximate.probe import Chart, Flat, Margin, OutOfRuns, Probe, Stuck, expect_runs
 from limen.methods.approximate.system import index_and_pf, system_index
 from limen.methods.components import SYSTEM, response
 from limen.methods.context import Context

@@ -42,6 +42,12 @@ def step_for(digits: int) -> float:
     return float(np.clip(2.0 ** round(math.log2(5 * 10 ** ((1 - digits) / 2))), FINEST_STEP, WIDEST_STEP))
 
 
+def expect_runs(context: Context, gradients: float) -> None:
+    """For the progress bar."""
+    runs = gradients * context.settings.starts * (context.problem.space.dimension + 2)
+    context.expected_calls = int(min(runs, context.remaining))
+
+
 class Probe:
     """One problem's runs, remembered by point."""
 

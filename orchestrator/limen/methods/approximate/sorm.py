@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space
 
-from limen.methods.approximate.form import bend_warnings, expect_runs, first_order
+from limen.methods.approximate.answer import bend_warnings, first_order
 from limen.methods.approximate.hlrf import Plane
-from limen.methods.approximate.probe import Margin, OutOfRuns, Probe, Stuck
+from limen.methods.approximate.probe import Margin, OutOfRuns, Probe, Stuck, expect_runs
 from limen.methods.approximate.system import Analysis, Path, analyse, index_and_pf
 from limen.methods.context import Context, gather
 from limen.methods.estimate import Checkpoint, Estimate

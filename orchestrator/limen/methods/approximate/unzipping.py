@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from limen.errors import StudyError
-from limen.methods.approximate.form import bend_warnings, expect_runs, first_order, listing, no_answer
+from limen.methods.approximate.answer import bend_warnings, first_order, listing, no_answer
 from limen.methods.approximate.modes import Mode, find_mode
-from limen.methods.approximate.probe import OutOfRuns, Probe
+from limen.methods.approximate.probe import OutOfRuns, Probe, expect_runs
 from limen.methods.approximate.system import Analysis, Path, analyse, find_paths, index_and_pf, system_index
 from limen.methods.components import column
 from limen.methods.context import Context, gather

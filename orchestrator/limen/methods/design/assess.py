@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from limen.errors import StudyError
-from limen.methods.approximate.form import first_order
+from limen.methods.approximate.answer import first_order
 from limen.methods.approximate.hlrf import Plane
 from limen.methods.approximate.probe import Margin, OutOfRuns, Probe, digest
 from limen.methods.approximate.system import Analysis, analyse, system_index
@@ -28,6 +28,10 @@ def required_design(context: Context) -> Design:
             key="design",
         )
     return context.problem.design
+
+
+def describe(parameters: Parameters) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items())
 
 
 def inner_context(context: Context, method: str, parameters: Parameters, runs: float) -> Context:

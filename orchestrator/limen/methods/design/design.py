@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from limen.errors import StudyError
-from limen.methods.approximate.form import listing
+from limen.methods.approximate.answer import listing
 from limen.methods.context import Context, Parameters
-from limen.methods.design.assess import Assessment, Assessor, inner_context, read_betas, required_design
-from limen.methods.design.optimise import describe, optimise
+from limen.methods.design.assess import Assessment, Assessor, describe, inner_context, read_betas, required_design
+from limen.methods.design.optimise import optimise
 from limen.methods.design.sizing import size
 from limen.methods.design.table import WHOLE_SYSTEM, Design
 from limen.methods.design.targets import NoDesign, Targets

@@ -8,7 +8,7 @@ from scipy.optimize import linprog, minimize
 
 from limen.methods.approximate.probe import digest
 from limen.methods.context import Parameters, Plan, gather
-from limen.methods.design.assess import Assessment, Assessor
+from limen.methods.design.assess import Assessment, Assessor, describe
 from limen.methods.design.targets import NoDesign, Targets
 from limen.probability.types import Array
 
@@ -99,10 +99,6 @@ def _next_position(
     )
     usable = np.isfinite(found.fun) and (surplus + allowed + slopes @ found.x).min() > -1e-5
     return {"position": np.clip(position + (found.x if usable else step), 0, 1)}
-
-
-def describe(parameters: Parameters) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items())
 
 
 def _no_beta(found: Assessment) -> NoDesign:

@@ -7,8 +7,7 @@ from typing import Any
 
 from limen.errors import StudyError
 from limen.methods.context import Context, Parameters, gather
-from limen.methods.design.assess import inner_context, required_design
-from limen.methods.design.optimise import describe
+from limen.methods.design.assess import describe, inner_context, required_design
 from limen.methods.design.table import MAX_DESIGNS
 from limen.methods.estimate import Estimate
 from limen.methods.registry import find_method

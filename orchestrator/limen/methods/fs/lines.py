@@ -29,8 +29,7 @@ class Lines:
     def bases(self, start: int, stop: int) -> Array:
         """Of lines `start` to `stop`. They do not depend on how many lines are wanted in the end."""
         if stop > len(self._drawn):
-            sampler = "nested-lhs" if self.sampler == "lhs" else self.sampler
-            self._drawn = draw(sampler, 2 * stop, self.space.dimension - 1, self._context.rng("fs"))
+            self._drawn = draw(self.sampler, 2 * stop, self.space.dimension - 1, self._context.rng("fs"))
         bases = np.insert(self._drawn[start:stop], self.control, 0.0, axis=1)
         if self.independent:
             return bases

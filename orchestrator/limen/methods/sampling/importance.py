@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from limen.methods.approximate.form import first_order
+from limen.methods.approximate.answer import first_order
 from limen.methods.approximate.probe import OutOfRuns, Probe, digest
 from limen.methods.approximate.system import Analysis, analyse
 from limen.methods.context import Context

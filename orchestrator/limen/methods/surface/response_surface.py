@@ -17,11 +17,11 @@ from scipy.special import ndtr
 from limen.methods.components import SYSTEM, column
 from limen.methods.context import Context, Plan, Values
 from limen.methods.estimate import Estimate, Status
-from limen.methods.sampling.direct import Hypercube
 from limen.methods.sampling.tally import unanswered
 from limen.methods.surface.surrogate import Surrogate, integrate
 from limen.probability.chaos import MAX_DEGREE, Basis, Chaos, fit_chaos, fit_quadratic
 from limen.probability.multinormal import index_of
+from limen.probability.samplers import Hypercube
 from limen.probability.types import Array
 
 _MOST_RUNS = 2000

@@ -33,8 +33,11 @@ def images(count: int, rare: Array, families: Array, score: Score, rng: np.rando
     shuffled = np.empty_like(points)
     places = np.argsort(families + rng.random(points.shape), axis=1)
     shuffled[:, np.argsort(families)] = np.take_along_axis(points, places, axis=1)
-    mirrored = rng.random((len(points), 1)) < 0.25
-    points = np.clip(np.where(mirrored, -points, shuffled), -FARTHEST, FARTHEST)
+    chances = rng.random((len(points), 1))
+    # Each image is stretched by a little of its own, or one point could be asked for twice.
+    points = np.clip(
+        np.where(chances < 0.25, -points * (1 + chances / 5), shuffled * (1 + chances / 50)), -FARTHEST, FARTHEST
+    )
     return np.asarray(points[score(points) > 0.5][:count])
 
 

@@ -146,3 +146,18 @@ def test_a_larger_budget_reuses_every_run():
 def test_there_is_a_running_estimate():
     estimate = run(stop_after=1200).estimate
     assert estimate.status == "unfinished" and estimate.beta == pytest.approx(BETA, abs=0.1)
+
+
+def test_the_history_spreads_over_the_runs():
+    driven = run()
+    calls = [point.calls for point in driven.estimate.history]
+    assert calls[-1] == driven.calls and 0 < np.diff([0, *calls]).min() < np.diff([0, *calls]).max() < driven.calls / 10
+
+
+def test_a_system_says_which_methods_give_its_limit_states():
+    components = run({"a": LINEAR, "b": "4 - x[0]"}, samples=30).estimate.components
+    assert [(row["beta"], "form" in row["reason"]) for row in components.values()] == [(None, True)] * 2
+
+
+def test_no_failures_within_a_budget():
+    assert run("1 + x[0]^2", max_calls=200).estimate.status == "no_failures"

@@ -32,8 +32,9 @@ def test_a_sweep_of_two_parameters():
 def test_a_sweep_by_sampling_shares_out_the_budget():
     found = drive(margin({"parameters": {"S.std": [2, 3, 4]}, "method": "mcs"}), method="sweep", max_calls=9000)
     assert found.calls == 9000
+    assert sweep_figure(found.estimate.details).axes[0].collections
     for row in found.estimate.details["sweep"].values():
-        assert row["beta"] == pytest.approx(5 / math.hypot(1, row["S.std"]), abs=row["beta_upper"] - row["beta_lower"])
+        assert row["beta"] == pytest.approx(5 / math.hypot(1, row["S.std"]), abs=np.ptp(row["beta_interval"]))
 
 
 @pytest.mark.parametrize(("parameters", "panels"), [({"L": [30, 45, 60]}, 1), ({"L": [30, 60], "D.mean": [2, 3]}, 4)])
@@ -67,7 +68,7 @@ def test_an_optimum_that_is_not_at_a_vertex(method):
     found = drive(margin(design, "R - S / (a * b)")).estimate
     product = optimize.brentq(lambda k: (10 - 5 / k) / math.hypot(1, 0.75 / k) - 3, 0.6, 5)
     assert found.details["cost"] == pytest.approx(2 * math.sqrt(2 * product), rel=2e-3)
-    assert found.details["constraints"]["system"]["designed"] >= 3 - 1e-3
+    assert found.details["constraints"]["system"]["assessed_beta"] >= 3 - 1e-3
 
 
 def test_the_lightest_pratt_truss_member_by_member():
@@ -77,7 +78,18 @@ def test_the_lightest_pratt_truss_member_by_member():
     found = drive(study, method="design", samples=20_000).estimate
     expected = [DIAMETERS.get(int(force), 1) for force in np.take(FORCES, (0, 2, 4, 5, 8))]
     assert list(found.details["design"].values()) == pytest.approx(expected, abs=1e-3)
-    assert found.details["constraints"]["yield[5]"]["verified"] == pytest.approx(1.65, abs=0.1)
+    assert found.details["constraints"]["yield[5]"]["beta"] == pytest.approx(1.65, abs=0.1)
+
+
+def test_fs_neither_designs_nor_verifies_a_limit_state():
+    design = {"parameters": {"R.mean": {"lower": 7, "upper": 12}}, "constraints": {"b": 3}}
+    g = {"a": "R - S", "b": "R - 6"}
+    with pytest.raises(StudyError, match=r"design\.method"):
+        drive(margin(design | {"method": "fs"}, g))
+    assert (
+        "Not verified, as fs gave no beta: b"
+        in drive(margin(design | {"verify": "fs"}, g), samples=50).estimate.warnings[0]
+    )
 
 
 def test_listed_sizes():

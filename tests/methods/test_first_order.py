@@ -19,7 +19,7 @@ REDUCTIONS = ["gradient-projection", "dominant-gradient", "relative-importance"]
 @pytest.mark.parametrize(
     ("study", "beta", "point", "calls"),
     [
-        (standard("x[0] - 2*x[1] + 10"), 4.4721, (-2, 4), 10),
+        (standard("x[0] - 2*x[1] + 10"), 4.4721, (-2, 4), 11),
         (case("parabola"), 3.2221, (-2.359, 2.195), 25),
         (case("cubic"), 3.1038, (2.129, 1.289, 1.855), 40),
         (case("plastic-beam"), 2.9442, None, 40),
@@ -145,6 +145,16 @@ def test_a_failed_run_makes_the_search_back_off():
 def test_a_collapse_before_the_design_point_is_not_passed_over():
     found = drive(standard("4 - x[0]"), method="form", distort=lambda u, g: np.where(u[:, 0] > 3, -np.inf, g))
     assert found.estimate.beta is None
+
+
+@pytest.mark.parametrize(("lost", "words"), [(np.nan, "no usable g"), (-np.inf, "fails in another direction")])
+def test_a_lost_run_on_the_other_side_is_not_passed_over(lost, words):
+    found = drive(standard("3 - x[0]"), method="form", distort=lambda u, g: np.where(u[:, 0] < -2, lost, g))
+    assert words in found.estimate.warnings[0]
+
+
+def test_a_narrow_band_of_failure_is_not_taken_for_a_half_space():
+    assert "safe again" in drive(standard("abs(x[0] - 2) - 0.15"), method="form").estimate.warnings[0]
 
 
 @pytest.mark.parametrize("reduction", REDUCTIONS)

@@ -83,12 +83,13 @@ def test_the_deck_agrees_with_the_force_method(bench, name, gone):
 
 def test_the_pratt_truss_on_opensees(tmp_path):
     pytest.importorskip("openseespy", reason="OpenSeesPy is not installed")
-    found = limen.run(copy_model("pratt", tmp_path), workers=2)
-    assert [found.components[f"yield[{n}]"]["beta"] for n in (0, 5, 4, 2)] == pytest.approx(
+    found = limen.run(copy_model("pratt", tmp_path), workers=2, out=tmp_path / "out")
+    assert [found.components[f"yield[{n}]"]["form_beta"] for n in (0, 5, 4, 2)] == pytest.approx(
         [1.723, 3.187, 4.254, 5.165], abs=1e-3
     )
-    assert found.estimates["level_0"]["pf"] == pytest.approx(0.0424, abs=1e-4)
-    assert found.pf == pytest.approx(0.0817, rel=0.02)
+    assert found.pf == pytest.approx(0.0817, abs=3e-4)
+    first = limen.run(tmp_path / "study.toml", method="unzipping", out=tmp_path / "out")
+    assert (first.estimates["level_0"]["pf"], first.new_calls) == (pytest.approx(0.0424, abs=1e-4), 0)
 
 
 def test_the_diameters_of_the_pratt_truss(tmp_path):

@@ -121,3 +121,23 @@ def test_each_limit_state_gets_its_beta(method):
 def test_subset_is_not_misled_by_a_limit_state_in_small_units():
     found = drive(system({"force": "1000 * (4 - x[0])", "strain": "(7 - x[1]) / 1000"}), method="subset").estimate
     assert found.beta == pytest.approx(4, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("study", "survival"),
+    [
+        (standard("-6 - x[0]"), stats.norm.sf(6)),
+        (system({"a": "-3 - x[0]", "b": "-1 - x[1]"}), stats.norm.sf(3) * stats.norm.sf(1)),
+        (system({"a": "-3 - x[0]", "b": "-3.2 - x[1]"}, "parallel"), stats.norm.sf(3) + stats.norm.sf(3.2)),
+    ],
+)
+def test_importance_samples_survival_where_failure_is_the_rule(study, survival):
+    found = drive(study, method="importance", max_calls=2000).estimate
+    assert found.beta == pytest.approx(stats.norm.ppf(survival), abs=0.08)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_status_says_whether_max_calls_ended_it(method):
+    study = standard("1.5 - x[0]")
+    assert drive(study, method=method, max_calls=1000).estimate.status == "budget_spent"
+    assert drive(study, method=method, max_calls=5000, samples=500).estimate.status == "complete"

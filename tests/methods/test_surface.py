@@ -4,7 +4,7 @@ import pytest
 
 from harness import REFERENCES, case, drive, standard
 from limen.study.study import Study
-from studies import BAR, bar
+from studies import BAR, bar, system
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_sobol_indices_of_the_ishigami_function():
     ).estimate.details
     assert [row["first"] for row in details["sobol"].values()] == pytest.approx([0.3139, 0.4424, 0], abs=0.005)
     assert [row["total"] for row in details["sobol"].values()] == pytest.approx([0.5576, 0.4424, 0.2437], abs=0.005)
-    assert (details["g_mean"], details["g_std"]) == pytest.approx((8.5, 3.7208), abs=0.02)
+    assert details["limit_states"]["g"] == pytest.approx({"mean": 8.5, "std": 3.7208}, abs=0.02)
 
 
 def test_the_cross_validation_error_is_not_flattered_by_the_choice_of_terms():
@@ -44,4 +44,18 @@ def test_a_surface_that_the_runs_deny_gives_no_beta():
 def test_each_limit_state_has_its_own_surface():
     found = drive(bar(BAR), method="response-surface").estimate
     assert found.components["force"]["beta"] == pytest.approx(0.884, abs=0.02)
-    assert found.details["limit_state"] == "buckling"
+    assert found.details["weakest_limit_state"] == "buckling"
+
+
+def test_a_negative_beta():
+    assert drive(standard("-3 - x[0]"), method="response-surface").estimate.beta == pytest.approx(-3, abs=0.02)
+
+
+def test_a_limit_state_that_never_changed_is_named():
+    found = drive(system({"a": "3 - x[0]", "b": "where(x[1] > 5, -1, 1)"}), method="response-surface").estimate
+    assert "taken as constant: b" in found.warnings[0]
+
+
+def test_failure_that_is_extrapolated_into_unanswered_runs_is_not_vouched_for():
+    found = drive(system({"a": "3.2 - x[0]", "b": "sqrt(30 + 15 * x[1]) + 1"}), method="response-surface").estimate
+    assert found.beta is None or found.beta_interval[1] > 3.2

@@ -9,6 +9,8 @@ from limen.probability.types import Array
 
 SYSTEM = ""
 """In place of a limit state's name: the study's own g."""
+NOT_ASSESSED = "fs gives the system's beta only: use form, importance or guided-fs"
+"""The `reason` of a limit state whose beta is missing although it may matter."""
 
 
 def column(values: Values, name: str) -> Array:

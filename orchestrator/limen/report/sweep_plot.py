@@ -41,8 +41,8 @@ def _text(name: str) -> str:
 def _curves(axes: Axes, rows: list[Any], across: str, components: list[str], target: float | None) -> None:
     rows = sorted(rows, key=lambda row: row[across])
     x = _column(rows, across)
-    if "beta_lower" in rows[0]:
-        lower, upper = _column(rows, "beta_lower"), _column(rows, "beta_upper")
+    if "beta_interval" in rows[0]:
+        lower, upper = np.array([row["beta_interval"] or (None, None) for row in rows], dtype=float).T
         axes.fill_between(x, lower, upper, color="0.8", linewidth=0, label="95% interval")
     axes.plot(x, _column(rows, "beta"), "o-", color="black", markersize=4, label="system" if components else "beta")
     for key in components:

@@ -39,6 +39,11 @@ def first_order(analysis: Analysis, paths: Sequence[Path] | None = None) -> Esti
     if beta == math.inf:
         warning = "By the tangent planes, no cut set can fail. That is no proof: check with method = 'subset'."
         return Estimate(status="no_failures", warnings=(warning, *warnings), components=components)
+    if lost := analysis.probe.unanswered(abs(beta) + 0.5):
+        warnings.append(
+            f"{lost:,} of the runs gave no usable g, at values about as likely as the design point or more so. Beta "
+            "takes no account of them: if they mean collapse it is too high. Check with method = 'importance'."
+        )
     space = analysis.probe.context.problem.space
     likeliest = max(paths, key=lambda path: intersection(path.cut, 2**10))
     estimate = _at_design_point(space, likeliest, beta)

@@ -99,6 +99,8 @@ async def _iterate(
         bends = [*bends[-4:], *_bend(before, plane)] if before else []
         moved = await advance(margin, plane, bends)
         if moved is None and not bends and not margin.widen(_NOISE_STEP):
+            if margin.probe.unanswered(float(np.linalg.norm(point)) + 1):
+                raise Stuck("its steps led to runs that gave no usable g")
             raise Stuck("no step brought it nearer, as happens at a kink or a jump of g")
         before, (point, g) = (plane, moved) if moved else (None, (point, g))
         if np.linalg.norm(point) > FARTHEST:

@@ -19,6 +19,7 @@ _NOISE_ONLY = 1e4
 _TURN = 0.5
 """The angle, in radians, between a design point and the points that check it."""
 _NEARER = 0.03
+_BEHIND = 0.5
 _RECHECKS = 3
 
 
@@ -133,6 +134,25 @@ async def _check(mode: Mode) -> None:
     await _look_nearer(mode)
     if mode.planes and not await _is_smooth(margin, mode.planes[0]):
         mode.planes, mode.problem = [], Stuck("it ended on a kink or a jump of g, where there is no tangent plane")
+    if mode.planes and mode.planes[0].beta >= 0.5:
+        await _doubt_the_shape(mode)
+
+
+async def _doubt_the_shape(mode: Mode) -> None:
+    """Notes failure that no design point accounts for, and safety just behind the nearest."""
+    margin, plane = mode.margin, mode.planes[0]
+    points = margin.probe.seen(mode.name)
+    points = points[np.linalg.norm(points, axis=1) < plane.beta + _NEARER]
+    for known in mode.planes:
+        points = points[points @ known.alpha < plane.beta / 2]
+    if len(points):
+        mode.notes.append(
+            "also fails in another direction, where no design point was found, so beta is too high. "
+            "Use method = 'importance'"
+        )
+    behind = margin.probe.planned(lambda: plane.foot + _BEHIND * plane.alpha, "behind", margin.label, plane.point)
+    if await margin.value(behind) > 0:
+        mode.notes.append("is safe again just beyond its design point, so beta is too low. Use method = 'importance'")
 
 
 async def _is_smooth(margin: Margin, plane: Plane) -> bool:

@@ -79,6 +79,11 @@ class Probe:
         found = [batch.points[test(column(values, name), 0)] for batch, values in self._told.items()]
         return np.vstack([self.origin[None][:0], *found])
 
+    def unanswered(self, reach: float) -> int:
+        """How many runs within this distance of the origin gave no usable g."""
+        lost = (batch.points[np.isnan(values.g)] for batch, values in self._told.items())
+        return sum(int((np.linalg.norm(points, axis=1) < reach).sum()) for points in lost)
+
     async def limit_states(self) -> list[str]:
         """A system's components, or else `SYSTEM` alone. Costs the run at the origin."""
         return list((await self.values(self.origin)).components) or [SYSTEM]

@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 from limen.methods.approximate.answer import bend_warnings, first_order
 from limen.methods.approximate.hlrf import Plane
 from limen.methods.approximate.probe import Margin, OutOfRuns, Probe, Stuck, expect_runs
-from limen.methods.approximate.system import Analysis, Path, analyse, index_and_pf
+from limen.methods.approximate.system import Analysis, Path, analyse, index_and_pf, system_index
 from limen.methods.context import Context, gather
 from limen.methods.estimate import Checkpoint, Estimate
 from limen.probability.curvature import second_order
@@ -32,21 +32,44 @@ async def sorm(context: Context) -> Estimate:
     lone = [path for path in analysis.paths if len(path.planes) == 1 and path.planes[0].beta < least + _MATTERS]
     found = await gather([_curvatures(path.margins[0], path.planes[0]) for path in lone])
     corrected: dict[int, Path] = {}
+    by_formula: dict[int, dict[str, float | None]] = {}
     warnings = []
     for path, curvatures in zip(lone, found, strict=True):
         plane, subject = path.planes[0], analysis.modes[path.margins[0].name].subject
         formulas = {} if isinstance(curvatures, Stuck) else second_order(plane.beta, curvatures)
         if isinstance(curvatures, Stuck) or (pf := formulas["breitung"]) is None:
             return _no_correction(first, estimates, subject, curvatures)
-        beta = index_of(pf) if plane.beta > -7 else plane.beta
-        corrected[id(path)] = Path(path.margins, (replace(plane, g=plane.g + plane.slope * (beta - plane.beta)),))
+        corrected[id(path)] = _moved(path, pf)
+        beta = corrected[id(path)].planes[0].beta
+        by_formula[id(path)] = formulas
         if path is lone[0] and not analysis.is_system:
             estimates |= {name: _formula(value) for name, value in formulas.items()}
             first = replace(first, details={**first.details, "curvatures": _numbered(curvatures)})
         spread = [math.inf if value is None else abs(index_of(value) - beta) for value in formulas.values()]
         if abs(plane.beta) < 7 and max(spread) > 0.02 * max(abs(beta), 1):
             warnings.append(f"The second-order formulas disagree for {subject}. Check with method = 'importance'.")
+    if analysis.is_system and lone:
+        estimates |= {name: _system_formula(analysis.paths, by_formula, name) for name in by_formula[id(lone[0])]}
     return _combine(analysis, first, corrected, estimates, warnings)
+
+
+def _moved(path: Path, pf: float) -> Path:
+    """With its one plane moved along the normal until it has this pf."""
+    plane = path.planes[0]
+    shift = index_of(pf) - plane.beta if plane.beta > -7 else 0.0
+    return Path(path.margins, (replace(plane, g=plane.g + plane.slope * shift),))
+
+
+def _system_formula(paths: list[Path], by_formula: dict[int, dict[str, float | None]], name: str) -> dict[str, Any]:
+    cuts = []
+    for path in paths:
+        if id(path) not in by_formula:
+            cuts.append(path.cut)
+        elif (pf := by_formula[id(path)][name]) is None:
+            return _formula(None)
+        else:
+            cuts.append(_moved(path, pf).cut)
+    return index_and_pf(system_index(cuts))
 
 
 def _combine(
@@ -54,9 +77,9 @@ def _combine(
 ) -> Estimate:
     """The corrected planes give the probabilities; the design point stays FORM's."""
     second = first_order(analysis, [corrected.get(id(path), path) for path in analysis.paths])
-    components = {name: dict(row, form_beta=row["beta"], order=1) for name, row in first.components.items()}
+    components = {name: dict(row, method="form", form_beta=row["beta"]) for name, row in first.components.items()}
     for path in reversed(list(corrected.values()) if components else []):
-        components[path.label] |= dict(index_and_pf(path.planes[0].beta), order=2)
+        components[path.label] |= dict(index_and_pf(path.planes[0].beta), method="sorm")
     if any(len(path.planes) > 1 for path in analysis.paths):
         warnings.append("Cut sets of several limit states stay first-order. Check with method = 'importance'.")
         warnings += bend_warnings(analysis.modes.values())

@@ -11,6 +11,7 @@ from limen.methods.approximate.answer import first_order
 from limen.methods.approximate.hlrf import Plane
 from limen.methods.approximate.probe import Margin, OutOfRuns, Probe, digest
 from limen.methods.approximate.system import Analysis, analyse, system_index
+from limen.methods.components import NOT_ASSESSED
 from limen.methods.context import Context, Parameters, gather
 from limen.methods.design.table import WHOLE_SYSTEM, Design
 from limen.methods.estimate import Estimate
@@ -57,17 +58,18 @@ class Assessment:
 
 
 def read_betas(estimate: Estimate) -> dict[str, float]:
-    lower, upper = estimate.beta_interval or (math.nan, math.nan)
-    rows = {WHOLE_SYSTEM: {"beta": estimate.beta, "beta_lower": lower, "beta_upper": upper}, **estimate.components}
+    rows = {WHOLE_SYSTEM: {"beta": estimate.beta, "beta_interval": estimate.beta_interval}, **estimate.components}
     betas = {}
     for name, row in rows.items():
+        lower, upper = row.get("beta_interval") or (math.nan, math.nan)
         if row["beta"] is not None:
             betas[name] = float(row["beta"])
-        elif row.get("beta_lower") == -math.inf:
-            betas[name] = math.nan if row.get("beta_upper") == math.inf else -math.inf
+        elif lower == -math.inf:
+            betas[name] = math.nan if upper == math.inf else -math.inf
         else:
             # A method that has a beta for the system has left this limit state out as harmless.
-            betas[name] = math.inf if row.get("beta_upper") == math.inf or estimate.beta is not None else math.nan
+            harmless = estimate.beta is not None and row.get("reason") != NOT_ASSESSED
+            betas[name] = math.inf if upper == math.inf or harmless else math.nan
     return betas
 
 

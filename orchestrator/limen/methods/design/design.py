@@ -7,8 +7,17 @@ from typing import Any
 
 from limen.errors import StudyError
 from limen.methods.approximate.answer import listing
+from limen.methods.components import NOT_ASSESSED
 from limen.methods.context import Context, Parameters
-from limen.methods.design.assess import Assessment, Assessor, describe, inner_context, read_betas, required_design
+from limen.methods.design.assess import (
+    GRADIENT_METHODS,
+    Assessment,
+    Assessor,
+    describe,
+    inner_context,
+    read_betas,
+    required_design,
+)
 from limen.methods.design.optimise import optimise
 from limen.methods.design.sizing import size
 from limen.methods.design.table import WHOLE_SYSTEM, Design
@@ -26,6 +35,8 @@ async def design(context: Context) -> Estimate:
     table, targets = problem.table, Targets(problem.table.constraints, context.settings.target_beta)
     if problem.cost is None and len(table.parameters) > 1:
         raise StudyError("is missing. With several parameters, give a formula to minimise.", key="design.cost")
+    if table.method == "fs" and targets.written.keys() != {WHOLE_SYSTEM}:
+        raise StudyError(f"cannot meet `constraints` on limit states, as {NOT_ASSESSED}.", key="design.method")
     allowed = None if math.isinf(context.remaining) else int(_SEARCH_SHARE * context.remaining)
     assessor = Assessor(context.child("search", max_calls=allowed), table.method, 10 * len(table.parameters) + 5)
     try:
@@ -40,7 +51,7 @@ async def design(context: Context) -> Estimate:
     details: dict[str, Any] = {"design": dict(found.parameters)}
     if problem.cost is not None:
         details["cost"] = problem.cost(found.parameters)
-    details |= {"constraints": rows, "designed_by": table.method, "verified_by": table.verify}
+    details |= {"constraints": rows, "assessed_by": table.method, "verified_by": table.verify}
     warnings = [*_verdict(rows, table.method, table.verify), *found.estimate.warnings, *checked.warnings]
     return replace(
         checked,
@@ -90,14 +101,11 @@ def _compare(targets: Targets, found: Assessment, checked: Estimate) -> dict[str
     rows, verified = {}, read_betas(checked)
     for name, target in targets.expand(found.betas).items():
         row = checked.components.get(name, {})
-        interval = checked.beta_interval if name == WHOLE_SYSTEM else (row.get("beta_lower"), row.get("beta_upper"))
-        lower, upper = interval or (None, None)
         rows[name] = {
-            "target": target,
-            "designed": found.betas[name],
-            "verified": None if row.get("method") == "form" else verified.get(name),
-            "beta_lower": lower,
-            "beta_upper": upper,
+            "target_beta": target,
+            "assessed_beta": found.betas[name],
+            "beta": None if row.get("method") == "form" else verified.get(name),
+            "beta_interval": checked.beta_interval if name == WHOLE_SYSTEM else row.get("beta_interval"),
         }
     return rows
 
@@ -105,16 +113,17 @@ def _compare(targets: Targets, found: Assessment, checked: Estimate) -> dict[str
 def _verdict(rows: dict[str, dict[str, Any]], method: str, verify: str) -> list[str]:
     missed, unseen = [], []
     for name, row in rows.items():
-        highest = row["verified"] if row["beta_upper"] is None else row["beta_upper"]
-        if highest is not None and highest < row["target"]:
-            missed.append(f"{name} ({row['verified']:.3f} for {row['target']:.3f})")
-        elif not math.isfinite(row["verified"] or math.nan) and row["designed"] < row["target"] + 1:
+        highest = row["beta_interval"][1] if row["beta_interval"] else row["beta"]
+        if highest is not None and highest < row["target_beta"]:
+            missed.append(f"{name} ({row['beta']:.3f} for {row['target_beta']:.3f})")
+        elif not math.isfinite(row["beta"] or math.nan) and row["assessed_beta"] < row["target_beta"] + 1:
             unseen.append(name)
     warnings = []
     if missed:
+        cure = "set method = 'sorm' or 'importance' in [design]" if method in GRADIENT_METHODS else "raise max_calls"
         warnings.append(
             f"By {verify}, the design misses its target: {listing(missed)}. The beta of {method} is too high here. "
-            "Raise the target by the difference, or set method = 'sorm' or 'importance' in [design]."
+            f"Raise the target by the difference, or {cure}."
         )
     if unseen:
         warnings.append(f"Not verified, as {verify} gave no beta: {listing(unseen)}. Raise `samples` or max_calls.")

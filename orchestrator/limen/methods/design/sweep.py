@@ -13,7 +13,7 @@ from limen.methods.estimate import Estimate
 from limen.methods.registry import find_method
 
 _AT_ONCE = 16
-_COLUMNS = ("beta", "pf", "status", "beta_lower", "beta_upper")
+_COLUMNS = ("beta", "pf", "status", "beta_interval")
 
 
 async def sweep(context: Context) -> Estimate:
@@ -43,7 +43,7 @@ def _tabulate(designs: Sequence[Parameters], found: Sequence[Estimate], method: 
         row: dict[str, Any] = {headings[name]: value for name, value in design.items()}
         row |= {"beta": estimate.beta, "pf": estimate.pf, "status": estimate.status}
         if bounded:
-            row |= zip(_COLUMNS[3:], estimate.beta_interval or (None, None), strict=True)
+            row["beta_interval"] = estimate.beta_interval
         row |= {f"beta of {name}": estimate.components.get(name, {}).get("beta") for name in components}
         rows[str(len(rows) + 1)] = row
         for warning in estimate.warnings:
@@ -56,5 +56,5 @@ def _tabulate(designs: Sequence[Parameters], found: Sequence[Estimate], method: 
     return Estimate(
         status="complete" if missing < len(designs) else "not_converged",
         warnings=tuple(warnings),
-        details={"sweep": rows, "swept_by": method, **axes},
+        details={"sweep": rows, "assessed_by": method, **axes},
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from limen.methods.components import NOT_ASSESSED
 from limen.methods.context import Context
 from limen.methods.estimate import Checkpoint, Estimate, Status
 from limen.methods.fs.roots import Roots
@@ -53,11 +54,11 @@ def summarise(context: Context, survey: Survey, outlying: Mapping[str, float], w
     found = _with_missed_regions(found, roots, outlying)
     unchecked = sum(not line.both for line in roots.lines) if survey.two_sided else 0
     status: Status = "complete" if count == wanted and not unchecked else "budget_spent"
-    if status == "complete" and found.beta is None and not np.nansum(roots.failing) > 1e-9:
+    if count and found.beta is None and not np.nansum(roots.failing) > 1e-9:
         status = "not_converged" if roots.unresolved.any() else "no_failures"
     warnings = [*found.warnings, *_search_warnings(roots, unchecked)]
     if not count:
-        warnings.append(f"{settings.max_calls} runs did not finish one search. Raise `max_calls`.")
+        warnings.append("The runs ran out before one search was finished. Raise `max_calls`.")
     details: dict[str, Any] = {
         "samples": count,
         "sampler": geometry.sampler,
@@ -80,6 +81,7 @@ def summarise(context: Context, survey: Survey, outlying: Mapping[str, float], w
         control=geometry.name,
         estimates=found.estimates,
         importance=roots.importance(),
+        components={name: {"beta": None, "pf": None, "reason": NOT_ASSESSED} for name in survey.limit_states},
         history=_history(roots, found, context.calls),
         details=details,
         arrays=roots.arrays(),
@@ -141,11 +143,11 @@ def _search_warnings(roots: Roots, unchecked: int) -> list[str]:
 
 
 def _history(roots: Roots, found: Assessment, calls: int) -> tuple[Checkpoint, ...]:
-    """The conditional mean as the sample grew, and last the answer itself."""
+    """The conditional mean against the runs of the searches that it rests on, and last the answer itself."""
     if found.beta is None:
         return ()
     known = ~np.isnan(roots.failing)
-    failing, spent = roots.failing[known], np.maximum.accumulate([line.calls for line in roots.lines])[known]
+    failing, spent = roots.failing[known], np.cumsum([len(line.runs) for line in roots.lines])[known]
     points = {}
     for size in np.linspace(FEWEST, len(failing), 40, dtype=int) if len(failing) > FEWEST else ():
         if math.isfinite(beta := -float(ndtri(failing[:size].mean()))):

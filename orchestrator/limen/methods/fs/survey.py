@@ -31,8 +31,6 @@ class Line:
     finding: Finding | None = None
     both: bool = False
     """Whether its last finished search was told to look on both sides."""
-    calls: int = 0
-    """The campaign's runs when it was finished."""
 
 
 class Survey:
@@ -48,6 +46,8 @@ class Survey:
         tolerance = settings.tolerance / (100 if geometry.space.dimension == 1 else 1)
         self._scale = Scale(geometry.marginal, tolerance, geometry.rate)
         self.lines: list[Line] = []
+        self.limit_states: tuple[str, ...] = ()
+        """A system's, once a run has named them."""
         self.finished = 0
         self.settled = 0
         """The lines before the first unfinished one. An estimate from later ones too would favour quick searches."""
@@ -100,7 +100,6 @@ class Survey:
                 runs=line.runs,
             ).search()
         if line.finding is None:
-            line.calls = self._context.calls
             self._learn(line, finding)
         line.finding, line.both = finding, both
         while self.settled < len(self.lines) and self.lines[self.settled].finding:

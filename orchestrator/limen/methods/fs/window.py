@@ -58,7 +58,9 @@ class Window:
             if not self._flying:
                 return
             batch, jobs = self._flying.popleft()
-            for job, g in zip(jobs, (await batch).g.tolist(), strict=True):
+            values = await batch
+            self._survey.limit_states = self._survey.limit_states or tuple(values.components)
+            for job, g in zip(jobs, values.g.tolist(), strict=True):
                 self._advance(job, g)
 
     @property

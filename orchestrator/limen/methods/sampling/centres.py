@@ -5,10 +5,11 @@ from scipy.special import log_ndtr, softmax
 
 from limen.methods.approximate.modes import Mode, search_again
 from limen.methods.approximate.probe import OutOfRuns, Probe
-from limen.methods.approximate.system import Analysis, find_paths
+from limen.methods.approximate.system import Analysis, Path, find_paths
 from limen.methods.components import SYSTEM
 from limen.methods.context import gather
 from limen.methods.sampling.mixture import Mixture
+from limen.probability.multinormal import Cut, nearest_point
 from limen.probability.types import Array
 
 _SCOUTS = 40
@@ -65,6 +66,9 @@ async def _follow(mode: Mode, least: float, tried: set[tuple[str, bytes]]) -> bo
 
 def design_centres(analysis: Analysis) -> tuple[Array, Array]:
     """The paths' design points, and shares that mostly follow their pf but leave some for each."""
+    if min((path.cut.beta.max() for path in analysis.paths), default=0) < -1 and len(safe := _safe_points(analysis)):
+        shares = 0.7 * softmax(log_ndtr(-np.linalg.norm(safe, axis=1)))
+        return np.vstack([safe, analysis.probe.origin]), np.append(shares, 0.3)
     points = [path.design_point if path.cut.beta.max() > 0 else analysis.probe.origin for path in analysis.paths]
     centres = np.array([point for point in points if point is not None]).reshape(-1, len(analysis.probe.origin))
     if not len(centres):
@@ -72,6 +76,18 @@ def design_centres(analysis: Analysis) -> tuple[Array, Array]:
     distance = np.linalg.norm(centres, axis=1)
     even = np.ones(len(centres)) if analysis.is_system else 1.0 * (distance < distance.min() + 1.5)
     return centres, 0.7 * softmax(log_ndtr(-distance)) + 0.3 * even / even.sum()
+
+
+def _safe_points(analysis: Analysis) -> Array:
+    """Where failure is the rule: for each limit state of the weakest path, the nearest point at which it holds.
+
+    The strongest limit state of every other path holds there too.
+    """
+    weakest, *others = sorted(analysis.paths, key=lambda path: path.cut.beta.max())
+    strongest = [max(path.planes, key=lambda plane: plane.beta) for path in others]
+    cuts = [Path((), (plane, *strongest)).cut for plane in weakest.planes]
+    points = [nearest_point(Cut(-cut.beta, -cut.alpha)) for cut in cuts]
+    return np.array([point for point in points if point is not None])
 
 
 async def pilot_centres(probe: Probe) -> Array:

@@ -41,7 +41,7 @@ async def sample(context: Context, draw: Draw, tally: Tally, most: int) -> Estim
     estimate = tally.estimate()
     if precise or not (estimate.status == "complete" or taken == 0):
         return replace(estimate, status="precision_reached") if precise else estimate
-    if taken == 0 or (taken < wanted and (precision or settings.samples)):
+    if taken == 0 or taken < wanted:
         return replace(estimate, status="budget_spent")
     if open_ended:
         warning = f"Sampling stopped at {most:,} runs, short of the precision. Set `samples` or max_calls to go on."

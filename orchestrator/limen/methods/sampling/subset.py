@@ -38,7 +38,8 @@ async def subset(context: Context) -> Estimate:
     if _is_precise(context, estimate):
         return replace(estimate, status="precision_reached")
     short = sum(each.size for each in climbs) + _LEAST_SIZE <= (context.settings.samples or 0)
-    return replace(estimate, status="budget_spent") if short or context.settings.precision else estimate
+    to_the_cap = context.settings.samples is None and context.settings.max_calls is not None
+    return replace(estimate, status="budget_spent") if short or to_the_cap or context.settings.precision else estimate
 
 
 def _next_size(context: Context, climbs: list[Climb]) -> int:

@@ -62,6 +62,8 @@ class Count:
     @property
     def rarer(self) -> Sum:
         """A weighted sample measures the less likely of the two events better."""
+        if self._heaviest is not None and self.failed.count and self.safe.count:
+            return self.safe if self.failed.total > self.safe.total + self.unknown.total else self.failed
         return self.safe if self.failed.total > self.size / 2 else self.failed
 
     @property
@@ -94,11 +96,11 @@ class Count:
         return event.total / size / factor, (event.total + event.largest) / size * factor
 
     def row(self) -> dict[str, Any]:
-        beta, (lower, upper) = self.beta, self.interval
+        beta = self.beta
         pf = None if beta is None else float(ndtr(-beta))
         if self._heaviest is None and beta is not None:
             pf = self.failed.count / (self.size - self.unknown.count)
-        return {"beta": beta, "pf": pf, "beta_lower": lower, "beta_upper": upper}
+        return {"beta": beta, "pf": pf, "beta_interval": self.interval}
 
 
 class Tally:
@@ -139,8 +141,8 @@ class Tally:
         count, row = self.system, self.system.row()
         details: dict[str, Any] = {"samples": count.size, "failures": count.failed.count}
         if self._heaviest is not None:
-            details["effective_failures"] = count.failed.effective
-        if row["beta"] is None and count.size:
+            details["contributing_samples"] = count.rarer.effective
+        if count.safe.count and not count.failed.count:
             details["pf_upper_bound"] = float(ndtr(-count.interval[0]))
         if responses := {name: moments for name, moments in self._responses.items() if moments[0] > 1}:
             details["responses"] = {
@@ -162,8 +164,10 @@ class Tally:
 
     def _warnings(self) -> tuple[str, ...]:
         count, warnings = self.system, []
+        if not count.size:
+            return ("No runs were left for a sample. Raise max_calls.",)
         if count.size == count.unknown.count:
-            return ("No sampled run gave a usable g. Look at the failed runs, or raise max_calls if there were none.",)
+            return ("No sampled run gave a usable g. Look at the failed runs.",)
         if not count.failed.count:
             warnings.append(
                 f"No failure was seen in {count.size:,} runs. That shows only that pf is below "

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from limen.methods.approximate.answer import listing
 from limen.methods.components import SYSTEM, column
 from limen.methods.context import Context, Plan, Values
 from limen.methods.estimate import Estimate, Status
@@ -29,6 +30,7 @@ _MOST_RUNS = 2000
 _SPREAD = 0.6
 _USELESS, _POOR = 0.5, 0.05
 """Cross-validation errors."""
+_MOST_UNTESTED = 0.25
 _WIDEST = 0.35
 """The widest interval that is still an answer, as a share of beta."""
 
@@ -108,7 +110,7 @@ def _conclude(context: Context, rounds: list[_Round]) -> Estimate:
     estimate = integrate(context, surrogate, "final")[0]
     betas = {name: row["beta"] for name, row in estimate.components.items() if row["beta"] is not None}
     weakest = min(betas, key=betas.__getitem__, default=next(iter(surrogate)))
-    overall = (_fit(context, [each for each in rounds if not each.near]) or surrogate)[weakest]
+    overall = _fit(context, [each for each in rounds if not each.near]) or surrogate
     error = surrogate[weakest].error
     details, warnings = _describe(context, overall, surrogate[weakest], weakest), []
     if context.problem.space.correlation is not None:
@@ -131,10 +133,18 @@ def _conclude(context: Context, rounds: list[_Round]) -> Estimate:
         return Estimate(status="not_converged", warnings=(warning, *warnings), details=details)
     if error > _POOR or width > _WIDEST / 2:
         warnings.append("The polynomial fits g poorly, and its beta is rough. Take more samples, or use 'guided-fs'.")
+    if flat := [name for name in surrogate if np.ptp(_answered(rounds, name)[1]) == 0]:
+        warnings.append(
+            f"The same in every run, and so taken as constant: {listing(flat)}. "
+            "That is right for an unloaded member; a pass/fail limit state needs a sampling method."
+        )
     if lost := int(np.isnan(g).sum()):
         warnings.append(unanswered(lost, len(g)))
         spread = np.concatenate([each.values.g for each in rounds if not each.near])
         lower = index_of(ndtr(-lower) / (1 - lost / len(g)) + np.isnan(spread).mean())
+        # Where g = 0 lies largely among unanswered runs, the failures may be the polynomial's invention.
+        untested = np.isnan(near).mean()
+        upper = math.inf if untested > _MOST_UNTESTED else index_of(ndtr(-upper) * (1 - untested))
     return Estimate(
         status="complete",
         beta=estimate.beta,
@@ -167,16 +177,18 @@ def _interval(context: Context, rounds: list[_Round], surrogate: Surrogate) -> t
     )
 
 
-def _describe(context: Context, overall: Chaos, final: Chaos, name: str) -> dict[str, Any]:
+def _describe(context: Context, overall: Surrogate, final: Chaos, name: str) -> dict[str, Any]:
     """`overall` is the fit to the runs that follow the variables' own distribution."""
     space = context.problem.space
-    indices = zip(space.names, *(part.tolist() for part in overall.sobol_indices(space.dimension)), strict=True)
-    return ({} if name == SYSTEM else {"limit_state": name}) | {
+    parts = overall[name].sobol_indices(space.dimension)
+    indices = zip(space.names, *(part.tolist() for part in parts), strict=True)
+    return ({} if name == SYSTEM else {"weakest_limit_state": name}) | {
         "surface": context.settings.surface,
         "degree": final.degree,
         "terms": len(final.terms),
         "cross_validation_error": final.error,
-        "g_mean": float(overall.coefficients[0]),
-        "g_std": overall.std,
+        "limit_states": {
+            key or "g": {"mean": float(chaos.coefficients[0]), "std": chaos.std} for key, chaos in overall.items()
+        },
         "sobol": {variable: {"first": first, "total": total} for variable, first, total in indices},
     }

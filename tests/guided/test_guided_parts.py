@@ -71,3 +71,13 @@ def test_true_runs_correct_a_surrogate_that_is_wrong():
     found = tally([Round(plan, Values(g=3 - points[:, 0]))], rounded=False)
     assert found.surrogate_beta == pytest.approx(2.5)
     assert 2.9 < found.interval[0] <= 3 <= found.interval[1] < 3.1
+
+
+def test_an_early_round_that_saw_almost_nothing_has_no_say():
+    def sure_of(pf):
+        plan = dict.fromkeys(("scores", "beliefs"), np.tile([0.0, 1.0], 8))
+        plan |= {"points": np.zeros((16, 1)), "weights": np.full(16, pf / 16), "side": np.ones(1)}
+        plan |= {"integral": np.array([pf, (pf / 100) ** 2]), "forecast": np.zeros(1), "remote": np.zeros(1)}
+        return Round(plan, Values(g=np.tile([1.0, -1.0], 8)))
+
+    assert tally([sure_of(1e-40), sure_of(1e-6), sure_of(1e-6)], rounded=False).pf == pytest.approx(1e-6, rel=1e-3)

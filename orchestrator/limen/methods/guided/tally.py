@@ -126,5 +126,6 @@ def _shares(table: _Figures) -> np.ndarray:
     integrals = np.asarray(table.uncorrected) + 1e-100
     borne_out = np.clip(table.estimate, 1e-100, integrals)
     later = max(np.median(borne_out[-5:]), borne_out[-1])
+    spread += table.checks * np.maximum(0.7 * later - integrals, 0) ** 2
     shares = table.checks * np.cumsum(table.checks) * (spread.min() / spread) * np.clip(integrals / later, 1e-9, 1) ** 4
     return np.asarray(shares / shares.sum())

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+import limen
 from engineering_models import bundled_fixture  # noqa: F401
 
 ops = pytest.importorskip("openseespy.opensees", reason="OpenSeesPy is not installed")
@@ -37,6 +38,15 @@ def test_the_portal_frame_sways_as_its_truss_does_by_virtual_work(bundled):
     members = zip(forces(x["P1"], x["P2"]), forces(0, 1), (2, 3, 13**0.5), ("column", "beam", "brace"), strict=True)
     sway = sum(np.sum(real * unit * length / x[f"EA_{kind}"]) for real, unit, length, kind in members)
     assert model(**x)["sway"] == pytest.approx(sway, rel=1e-3)
+
+
+def test_the_portal_frames_reductions_find_forms_beta(bundled):
+    folder = bundled("portal-frame").folder
+    text, betas = (folder / "study.toml").read_text(), []
+    for line in "", 'reduction = "gradient-projection"', 'reduction = "relative-importance"':
+        (folder / "study.toml").write_text(text + line)
+        betas.append(limen.run(folder, method="form", workers=1).beta)
+    assert betas[1:] == pytest.approx([betas[0]] * 2, abs=0.01) and 3 < betas[0] < 3.3
 
 
 @pytest.mark.parametrize("pressure", [10.0, 80.0])

@@ -51,7 +51,7 @@ def drawn_in(centres: np.ndarray) -> np.ndarray:
 
 
 def clusters_of_failures(g, size: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """For several failure regions: centres and shares from the failures of a wide sample. It assumes nothing about g."""
+    """For several failure regions: centres and shares from the failures of a wide sample."""
     points = 2 * norm.ppf(qmc.Sobol(size, rng=random).random(256))
     failed = points[g(points) < 0]
     # The root of each weight, so that the few nearest failures do not hide a second region.

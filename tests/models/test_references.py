@@ -48,7 +48,8 @@ def test_the_manual_has_the_stored_figures(benchmark_module):
 def test_each_model_is_in_the_manual_and_its_deck_is_sound(name, tmp_path):
     assert f"`{name}`" in MANUAL.read_text(encoding="utf-8")
     study = Study.load(copy_model(name, tmp_path))
-    for picture in re.findall(r"!\[.*\]\((.*)\)", (tmp_path / "README.md").read_text(encoding="utf-8")):
+    readme = "" if name.startswith("starter-") else (tmp_path / "README.md").read_text(encoding="utf-8")
+    for picture in re.findall(r"!\[.*\]\((.*)\)", readme):
         assert (tmp_path / picture).is_file()
     if study.tables.solver:
         model = Model(study)

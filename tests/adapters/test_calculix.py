@@ -167,6 +167,13 @@ def test_failures_that_the_exit_status_hides(bench, old, new, outcome, words):
 
 
 @needs_ccx
+def test_a_default_least_increment_is_no_warning(bench):
+    record = bench.run(cube(bench, CUBE.replace("*STEP\n*STATIC", "*STEP, NLGEOM\n*STATIC\n1., 1.")))
+    assert "minimum increment" in (bench.last / "solver.log").read_text()
+    assert (record.outcome, record.warnings) == ("ok", ())
+
+
+@needs_ccx
 def test_kinematic_hardening_is_warned_of(bench):
     record = bench.run(
         cube(bench, CUBE.replace("*DENSITY", "*PLASTIC, HARDENING=KINEMATIC\n99., 0.\n199., 1.\n*DENSITY"))

@@ -223,3 +223,10 @@ def test_form_and_sorm_agree_with_openturns(name):
 @pytest.mark.parametrize("scale", ["1e-200", "1e200"])
 def test_the_units_of_g_do_not_matter(method, scale):
     assert drive(standard(f"{scale} * (3 - x[0])"), method=method).estimate.beta == pytest.approx(3)
+
+
+def test_form_warns_that_slight_curvatures_of_many_variables_add_up():
+    study = standard("3.5 - x[0] - 0.02 * sum(x[1:]**2)", size=30)
+    rough = drive(study, method="form").estimate
+    assert rough.beta == pytest.approx(3.5, abs=1e-3) and "'sorm'" in rough.warnings[-1]
+    assert drive(study, method="sorm").estimate.beta < 3

@@ -94,7 +94,8 @@ class Calculix(Adapter):
         if self._deck_warnings is None:
             keywords = "\n".join(Cards(_deck(job)).keywords)
             self._deck_warnings = (_KINEMATIC,) * ("=KINEMATIC" in keywords and "NLGEOM" not in keywords)
-        said = " ".join(logs.quote(job.log, r"\*WARNING", after=1).split())
+        # Every *STATIC card that leaves out the least increment is told that it got the default.
+        said = " ".join(logs.quote(job.log, r"\*WARNING", after=2, unless="the minimum increment 0.00000000").split())
         return Verdict(Outcome.OK, warnings=self._deck_warnings + (f"CalculiX: {said}",) * bool(said))
 
     def read(self, job: Job, response: Response) -> Iterable[State]:

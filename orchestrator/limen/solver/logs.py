@@ -51,15 +51,16 @@ def tail(path: Path, count: int = 15, limit: int = 2000) -> str:
     return printable("\n".join(deque(filter(None, map(str.rstrip, text.splitlines())), count)), limit)
 
 
-def quote(path: Path, pattern: str | re.Pattern[str], after: int = 0) -> str:
-    """The first line that matches, with up to `after` more of its paragraph. Empty if none does."""
+def quote(path: Path, pattern: str | re.Pattern[str], after: int = 0, unless: str | None = None) -> str:
+    """The first line that matches, with up to `after` more of its paragraph, `unless` they hold these words; or ""."""
     search, remaining = re.compile(pattern).search, lines(path)
     for line in remaining:
         if search(line):
             found = [line.strip()]
             while len(found) <= after and (following := next(remaining, "").strip()):
                 found.append(following)
-            return printable("\n".join(found), 1000)
+            if unless is None or unless not in " ".join(" ".join(found).split()):
+                return printable("\n".join(found), 1000)
     return ""
 
 

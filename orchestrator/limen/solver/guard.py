@@ -18,6 +18,14 @@ def kill_group(group: int) -> None:
         os.killpg(group, signal.SIGKILL)
 
 
+def _may_carry(pid: int, mark: str) -> bool:
+    """A quick first look. Every run ends with a search of all processes, and a big node has thousands."""
+    if sys.platform != "linux":
+        return True
+    with open(f"/proc/{pid}/environ", "rb", buffering=0) as file:  # noqa: PTH123
+        return mark.encode() in file.read()
+
+
 def kill_marked(mark: str, older: Collection[int] = ()) -> None:
     """Kill every process whose mark starts with `mark`, and its descendants. The `older` ids are not looked at."""
     import psutil
@@ -29,8 +37,7 @@ def kill_marked(mark: str, older: Collection[int] = ()) -> None:
         for pid in set(psutil.pids()) - seen:
             seen.add(pid)
             with suppress(psutil.Error, OSError):
-                process = psutil.Process(pid)
-                if process.environ().get(MARK, "").startswith(mark):
+                if _may_carry(pid, mark) and (process := psutil.Process(pid)).environ().get(MARK, "").startswith(mark):
                     marked += [process, *process.children(recursive=True)]
         if not marked:
             return

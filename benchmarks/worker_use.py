@@ -66,7 +66,7 @@ SCENARIOS = {
     "fs-128": Scenario("fs", 128, 4000),
     "guided-128": Scenario("guided-fs", 128, 2000, more="batch = 256"),
     # Runs just too long to be batched, on more slots than the driver can feed: its throughput.
-    "throughput": Scenario("mcs", 128, 4000, seconds=0.25),
+    "throughput": Scenario("mcs", 128, 2000, seconds=0.25),
 }
 
 

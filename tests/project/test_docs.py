@@ -1,0 +1,87 @@
+"""The manual's examples run, its links lead somewhere, and it names every key, command and flag."""
+
+import re
+import shlex
+import tomllib
+from importlib.metadata import entry_points
+from pathlib import Path
+
+import pytest
+
+import limen
+from harness import ROOT, drive, standard
+from limen.cli import build_parser, main
+from limen.methods.registry import METHODS
+from limen.solver.json_schema import study_schema
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*/README.md"))]
+MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+
+
+def blocks(page, language):
+    found = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"))
+    return [text for kind, text in found if kind == language]
+
+
+def test_the_ten_minute_page(tmp_path, monkeypatch, capsys):
+    pytest.importorskip("openseespy")
+    monkeypatch.chdir(tmp_path)
+    page = "docs/first-study.md"
+    Path("beam.py.j2").write_text(*blocks(page, "jinja"))
+    Path("study.toml").write_text(*blocks(page, "toml"))
+    for line in "".join(blocks(page, "sh")).splitlines():
+        assert main(shlex.split(line)[1:]) == 0, line
+    assert "tip = -10.07" in capsys.readouterr().out and Path("study.limen/report.html").exists()
+    result = limen.run("study.toml")
+    assert (result.beta, result.new_calls, result.verdict) == (pytest.approx(3.259, rel=0.01), 0, "met")
+
+
+def test_the_readme_shows_what_its_study_gives():
+    (text,) = blocks("README.md", "toml")
+    shown = limen.Study(tomllib.loads(text)).tables
+    bundled = limen.Study.load(ROOT / "models" / "ten-bar").tables
+    assert (shown.variables, shown.responses, shown.limit_state) == (
+        bundled.variables,
+        bundled.responses,
+        bundled.limit_state,
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_studies_run_commands_parse_and_links_resolve(page):
+    for tables in map(tomllib.loads, blocks(page, "toml")):
+        if {"variables", "limit_state"} <= tables.keys() and "solver" not in tables:
+            assert limen.run(limen.Study(tables)).calls > 0
+    for block in [text for language in ("", "sh", "text") for text in blocks(page, language)]:
+        for line in re.findall(r"(?m)^limen ([^>|&\n]*)", block):
+            assert build_parser().parse_args(shlex.split(line, comments=True)).command
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", file.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings], anchor
+
+
+def test_the_python_example():
+    names = {}
+    exec(*blocks("docs/commands.md", "python"), names)
+    assert names["result"].calls == 100
+
+
+def test_the_example_method(monkeypatch):
+    names = {}
+    exec(*blocks("docs/architecture.md", "python"), names)
+    monkeypatch.setattr("harness.find_method", lambda _: names["crude"])
+    assert drive(standard("1 - x[0]")).estimate.beta == pytest.approx(1, abs=0.15)
+
+
+def test_every_public_name_is_in_the_manual():
+    schema = study_schema()
+    tables = [*schema["$defs"].values(), *(case["then"] for case in schema["$defs"]["SolverSettings"]["allOf"])]
+    names = {key for table in tables for key in table.get("properties", ())}
+    names |= {*METHODS, *(entry.name for entry in entry_points(group="limen.adapters"))}
+    for command, parser in build_parser()._subparsers._group_actions[0].choices.items():
+        names |= {f"limen {command}", *re.findall(r"--[\w-]+", parser.format_help())}
+    code = " ".join(re.findall(r"`+[^`]+`+", MANUAL))
+    assert [name for name in sorted(names) if not re.search(rf"(?<![\w-]){name}(?![\w-])", code)] == []

@@ -8,7 +8,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from truss import STUDIES, drive_truss
+from ten_bar import STUDIES, drive_truss
 
 
 def main() -> None:

@@ -35,12 +35,12 @@ class Bench:
         """The model as a worker has it, after pickling."""
         self.write(content)
         tables = {"variables": VARIABLES, "constants": constants or {}, "solver": solver, "responses": responses}
-        return self._load(Study(tables | {"limit_state": {"g": "1 - P"}}, folder=self.folder))
+        return self.load(Study(tables | {"limit_state": {"g": "1 - P"}}, folder=self.folder))
 
     def bundled(self, name):
-        return self._load(Study.load(copy_model(name, self.folder / name)))
+        return self.load(Study.load(copy_model(name, self.folder / name)))
 
-    def _load(self, study):
+    def load(self, study):
         self.study, self.inputs = study, study.inputs(study.medians)
         self._models.append(pickle.loads(pickle.dumps(Model(study))))
         return self._models[-1]

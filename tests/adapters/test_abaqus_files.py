@@ -151,7 +151,7 @@ def test_buckling_factors():
     modes = " MODE NO      EIGENVALUE\n\n       1       3.2500\n       2      -7.5000\n"
     run = printed(step(1) + "      E I G E N V A L U E    O U T P U T\n" + modes + COMPLETED)
     assert run.read("BUCKLE", over="all") == [3.25, -7.5]
-    assert "FREQUENCY" in run.refusal("FREQUENCY", id=1)
+    assert "FREQUENCY" in run.refusal("FREQUENCY", mode=1)
 
 
 ASSEMBLY = """*Part, name=Bar

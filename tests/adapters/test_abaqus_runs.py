@@ -1,18 +1,12 @@
 """Starting and stopping ABAQUS, its deck macros, and whole campaigns, all with stand-in launchers."""
 
 import json
-import shutil
 import sys
 
 import pytest
 
-import abaqus_stand_in
-import limen
-from limen.data import copy_model, data_folder
 from limen.errors import StudyError
-from limen.study.study import Study
-from limen.study.toml_file import read_toml
-from limen_adapters.abaqus.inp import Input
+from limen_adapters.inp_model import Input
 from workbench import bench_fixture  # noqa: F401
 
 TIP = {"tip": {"node": 2, "field": "U2"}}
@@ -56,10 +50,10 @@ def test_command_line(bench):
 @pytest.mark.parametrize(
     ("queued", "solving", "options", "outcome"),
     [
-        (60, 0, {"licence_wait": 1}, "no_licence"),
+        (60, 0, {"licence_timeout": 1}, "no_licence"),
         (60, 0, {"timeout": 1}, "no_licence"),
-        (0, 60, {"timeout": 2, "licence_wait": 30}, "timeout"),
-        (4, 0, {"timeout": 3, "licence_wait": 30}, "ok"),
+        (0, 60, {"timeout": 2, "licence_timeout": 30}, "timeout"),
+        (4, 0, {"timeout": 3, "licence_timeout": 30}, "ok"),
     ],
 )
 def test_the_licence_queue_has_a_clock_of_its_own(bench, queued, solving, options, outcome):
@@ -109,32 +103,3 @@ def test_macros_keep_within_the_limits_of_a_line(bench):
     assert max(map(len, rows)) == 16 and max(len(word) for row in rows for word in row) == 20
     sets = Input(bench.last / "job.inp").scopes[""].sets
     assert {name: len(members) for (_, name), members in sets.items()} == {"BLOCK": 2, "MANY": 39, "ONE": 1}
-
-
-def with_stand_in(folder, **response):
-    shutil.copy(abaqus_stand_in.__file__, folder)
-    shutil.copy(sys.modules["plane_truss"].__file__, folder)
-    tables = read_toml(folder / "study.toml")
-    tables["solver"] |= {"command": [sys.executable, "abaqus_stand_in.py"], "files": ["plane_truss.py"]}
-    tables["responses"]["tip"] |= response
-    return Study(tables, folder=folder)
-
-
-def test_the_starter(bench):
-    model = bench._load(with_stand_in(shutil.copytree(data_folder("templates") / "abaqus", bench.folder / "starter")))
-    # By virtual work: bars of 1000 and 1250 mm carry 4/3 and 5/3 of the load.
-    assert bench.run(model, P=1e4).responses["tip"] == pytest.approx(
-        -1e4 * (16 * 1000 + 25 * 1250) / 9 / (210000 * 200)
-    )
-
-
-def test_the_ten_bar_deck_deflects_as_its_reference(bench):
-    model = bench._load(with_stand_in(copy_model("ten-bar-abaqus", bench.folder / "truss").parent, file="fil"))
-    tips = [bench.run(model, P=load, E2=1200.0).responses["tip"] for load in (50.0, 81.254)]
-    assert tips == pytest.approx([-0.27766, -1.5], rel=1e-4)
-
-
-def test_a_campaign_on_four_digits(tmp_path):
-    study = with_stand_in(copy_model("ten-bar-abaqus", tmp_path / "truss").parent)
-    result = limen.run(study, method="form", out=tmp_path / "campaign", workers=1)
-    assert result.beta == pytest.approx(3.538, abs=0.1) and result.calls < 100

@@ -79,7 +79,7 @@ def test_responses_against_a_hand_calculation(bench):
         ({"element": 1, "field": "Mises", "step": 3}, 25),
         ({"set": "CUBE", "field": "E22", "over": "max", "time": "min"}, -0.0125),
     ]
-    responses = {f"r{n}": each for n, (each, _) in enumerate(expected)} | {"f": {"field": "frequency", "over": "min"}}
+    responses = {f"r{n}": each for n, (each, _) in enumerate(expected)} | {"f": {"field": "frequency", "mode": 1}}
     model = cube(bench, CUBE + steps, responses)
     model.check(bench.inputs)
     record = bench.run(model)

@@ -1,20 +1,12 @@
 """Starting LS-DYNA, its fixed-width decks, and a whole campaign, all with stand-ins for the solver."""
 
-import shutil
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import limen
-import lsdyna_stand_in
 from finished import PROPERTY
-from limen.data import copy_model, data_folder
 from limen.errors import StudyError
-from limen.study.study import Study
-from limen.study.toml_file import read_toml
 from limen_adapters.lsdyna.fields import field, filled, identifier
 from workbench import bench_fixture  # noqa: F401
 
@@ -205,30 +197,3 @@ def test_macros_read_back_in_another_parser(bench):
         corners = points.loc[solid.elements[[f"n{n}" for n in range(1, 9)]].values[0]].values
         # The first face must look towards the fifth node, or the volume is negative.
         assert np.linalg.det(corners[[1, 2, 4]] - corners[0]) > 0
-
-
-def with_stand_in(folder):
-    shutil.copy(lsdyna_stand_in.__file__, folder)
-    shutil.copy(sys.modules["plane_truss"].__file__, folder)
-    tables = read_toml(folder / "study.toml")
-    tables["solver"] |= {"command": [sys.executable, "lsdyna_stand_in.py"], "files": ["plane_truss.py"]}
-    return Study(tables, folder=folder)
-
-
-def test_the_starter(bench):
-    model = bench._load(with_stand_in(shutil.copytree(data_folder("templates") / "lsdyna", bench.folder / "starter")))
-    # By virtual work: bars of 1000 and 1250 mm carry 4/3 and 5/3 of the load.
-    tip = -1e4 * (16 * 1000 + 25 * 1250) / 9 / (210000 * 200)
-    assert bench.run(model, P=1e4).responses["tip"] == pytest.approx(tip, rel=1e-5)
-
-
-def test_the_ten_bar_deck_deflects_as_its_reference(bench):
-    model = bench._load(with_stand_in(copy_model("ten-bar-lsdyna", bench.folder / "truss").parent))
-    tips = [bench.run(model, P=load, E2=1200.0).responses["tip"] for load in (50.0, 81.254)]
-    assert tips == pytest.approx([-0.27766, -1.5], rel=1e-4)
-
-
-def test_a_campaign(tmp_path):
-    study = with_stand_in(copy_model("ten-bar-lsdyna", tmp_path / "truss").parent)
-    result = limen.run(study, method="form", out=tmp_path / "campaign", workers=1)
-    assert result.beta == pytest.approx(3.538, abs=0.1) and result.calls < 100

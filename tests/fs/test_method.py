@@ -4,7 +4,7 @@ from scipy.special import ndtr, ndtri
 
 from harness import REFERENCES, case, drive, standard
 from limen.study.study import Study
-from truss import drive_truss
+from ten_bar import drive_truss
 
 LINEAR = "3 - x[0] - 0.5*x[1]"
 BETA = 3 / np.hypot(1, 0.5)

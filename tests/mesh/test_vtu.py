@@ -46,7 +46,7 @@ def test_given_values_and_a_kept_folder_give_the_same_picture(bench, solver):
     study = copy_model(f"starter-{solver}", bench.folder)
     study.write_text(study.read_text().replace("timeout", 'keep = "all"\ntimeout'))
 
-    record = bench.run(bench._load(Study.load(study)), P=21000.0, A=100.0, fy=999.0)
+    record = bench.run(bench.load(Study.load(study)), P=21000.0, A=100.0, fy=999.0)
     given, kept = bench.folder / "given.vtu", bench.folder / "kept.vtu"
     assert main(["vtu", str(study), str(given), "--set", "P=21000", "--set", "A=100", "--set", "fy=999"]) == 0
     assert main(["vtu", str(bench.last), str(kept)]) == 0

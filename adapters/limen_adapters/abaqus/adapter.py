@@ -24,7 +24,7 @@ from limen_adapters.abaqus.request import parse_request
 from limen_adapters.fallback import NotWritten, first_written
 
 _JOB_NAME = re.compile(r"[A-Za-z0-9](?:[\w-]{0,78}[A-Za-z0-9-])?", re.ASCII)
-_DEFAULT_LICENCE_WAIT = 3600.0
+_DEFAULT_LICENCE_TIMEOUT = 3600.0
 _TERMINATE_SECONDS = 30
 
 
@@ -35,13 +35,13 @@ class AbaqusOptions(Table):
     """A user subroutine's source or object file."""
     scratch: str | None = None
     """The folder for scratch files, on the machine that runs the job."""
-    licence_wait: Duration | None = None
+    licence_timeout: Duration | None = None
     """How long a run may queue for tokens. By default its timeout, or else an hour."""
 
 
 class Abaqus(Adapter):
     Options = AbaqusOptions
-    neutral_options = ("scratch", "licence_wait")
+    neutral_options = ("scratch", "licence_timeout")
     default_command = ("abaqus",)
     install_hint = 'Load ABAQUS, or name your site\'s launcher, as in command = ["abq2024"].'
 
@@ -49,7 +49,7 @@ class Abaqus(Adapter):
         super().__init__(settings, responses)
         self._requests = {response: parse_request(name, response) for name, response in responses.items()}
         self._labels: Labels | None = None
-        deck = re.sub(r"(?i)\.(j2|jinja2?)$", "", files.locate(Path(), settings.template or "job").name)
+        deck = files.rendered_name(files.locate(Path(), settings.template or "job").name)
         if not _JOB_NAME.fullmatch(Path(deck).stem):
             raise StudyError(
                 f"would name the job '{Path(deck).stem}', which ABAQUS refuses. Use letters, digits, - and _ only.",
@@ -103,7 +103,7 @@ class Abaqus(Adapter):
             subprocess.run(command, cwd=job.folder, stdin=quiet, stdout=quiet, stderr=quiet, timeout=_TERMINATE_SECONDS)
 
         # Time in the licence queue does not count against the timeout, so the queue keeps both clocks.
-        queue = Queue(job.log, self.options.licence_wait or job.timeout or _DEFAULT_LICENCE_WAIT, job.timeout)
+        queue = Queue(job.log, self.options.licence_timeout or job.timeout or _DEFAULT_LICENCE_TIMEOUT, job.timeout)
         argv = [*self.launcher, *self.arguments(job)]
         start = time.monotonic()
         exit = supervise(argv, replace(job, timeout=None), terminate=terminate, watch=queue.is_over)

@@ -10,9 +10,9 @@ from functools import cached_property
 from limen.errors import suggest
 from limen.solver import logs
 from limen.solver.adapter import Job, ResponseError
-from limen_adapters.abaqus.inp import Input, Member
 from limen_adapters.abaqus.request import Request
 from limen_adapters.fallback import NotWritten
+from limen_adapters.inp_model import Input, Member
 
 _MAP_ROW = re.compile(r"\s*(\d+)\s+(\d+)(?:\s+(\S.*?))?\s*")
 

@@ -102,5 +102,5 @@ def _licence_trouble(*paths: Path) -> str:
     for path in paths:
         for line in logs.lines(path):
             licence.note(line)
-    waited = f"The job was still waiting for tokens. `licence_wait` says how long it may.\n{licence.queued}"
+    waited = f"The job was still waiting for tokens. `licence_timeout` says how long it may.\n{licence.queued}"
     return licence.refused or (waited if licence.queued else "")

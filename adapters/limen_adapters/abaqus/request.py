@@ -89,7 +89,7 @@ def parse_request(name: str, response: Response) -> Request:
     key, field = f"responses.{name}", (response.field or "").strip().upper()
     if not field:
         raise StudyError('is missing. Name the quantity, such as "U2".', key=f"{key}.field")
-    places = ("id",) if field in MODAL else ("node", "element", "set", "instance", "point", "section")
+    places = ("mode",) if field in MODAL else ("node", "element", "set", "instance", "point", "section")
     allow_only(name, response, ("field", "file", "step", *places), f"ABAQUS's {field}")
     if response.node is not None and (response.element is not None or response.point is not None):
         raise StudyError("names a node, and an element or its point too. Keep one.", key=key)
@@ -116,7 +116,7 @@ def parse_request(name: str, response: Response) -> Request:
         instance=instance.upper() if instance else None,
         point=response.point,
         section=response.section,
-        mode=response.id,
+        mode=response.mode,
         step=response.step,
         reduced=response.over is not None,
         last_only=response.time == "last",

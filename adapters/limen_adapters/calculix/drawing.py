@@ -7,18 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from limen.errors import LimenError
+from limen.solver.inp import lines as deck_lines
 from limen.solver.mesh import inp
 from limen.solver.mesh.picture import Picture
 from limen_adapters.calculix import dat, frd
-from limen_adapters.calculix.cards import deck_lines
 
 
 def ask_for_all(deck: Path) -> None:
     """Make each step of the run's own copy of the deck write displacements and stresses to the .frd file."""
-    lines = list(deck_lines(deck, deck.parent))
-    flat = b", OUTPUT=2D" if any("OUTPUT=2D" in line.upper() for _, _, line in lines) else b""
+    lines = [(path, "".join(text.upper().split())) for path, _, text in deck_lines(deck)]
+    flat = b", OUTPUT=2D" if any("OUTPUT=2D" in line for _, line in lines) else b""
     requests = b"*NODE FILE%s\nU\n*EL FILE%s\nS\n" % (flat, flat)
-    for path in {path for path, _, line in lines if line.upper().startswith("*ENDSTEP")}:
+    for path in {path for path, line in lines if line.startswith("*ENDSTEP")}:
         path.write_bytes(re.sub(rb"(?im)^(?=[ \t]*\*[ \t]*END[ \t]*STEP)", requests, path.read_bytes()))
 
 

@@ -6,11 +6,12 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from limen_adapters.calculix.dat import BUCKLING, EIGENVALUES
+from limen_adapters.stress import mises
 
 
 class Field(NamedTuple):
-    kind: str
-    """N for a node, EL for an element."""
+    family: str
+    """Of what it is read: "node" or "element"."""
     request: str
     """The variable under *NODE PRINT or *EL PRINT."""
     title: str
@@ -19,28 +20,23 @@ class Field(NamedTuple):
     labels: int
 
 
-def _mises(stress: Sequence[float]) -> float:
-    xx, yy, zz, xy, xz, yz = stress[:6]
-    return math.hypot(xx - yy, yy - zz, zz - xx, *(math.sqrt(6) * each for each in (xy, xz, yz))) / math.sqrt(2)
-
-
 def _fields() -> dict[str, Field]:
     first = itemgetter(0)
     fields = {
-        "NT": Field("N", "NT", "temperatures", first, 1),
-        "MISES": Field("EL", "S", "stresses", _mises, 2),
-        "PEEQ": Field("EL", "PEEQ", "equivalent plastic strain", first, 2),
-        "ENER": Field("EL", "ENER", "internal energy density", first, 2),
-        "ELSE": Field("EL", "ELSE", "internal energy", first, 1),
-        "ELKE": Field("EL", "ELKE", "kinetic energy", first, 1),
-        "EVOL": Field("EL", "EVOL", "volume", first, 1),
+        "NT": Field("node", "NT", "temperatures", first, 1),
+        "MISES": Field("element", "S", "stresses", mises, 2),
+        "PEEQ": Field("element", "PEEQ", "equivalent plastic strain", first, 2),
+        "ENER": Field("element", "ENER", "internal energy density", first, 2),
+        "ELSE": Field("element", "ELSE", "internal energy", first, 1),
+        "ELKE": Field("element", "ELKE", "kinetic energy", first, 1),
+        "EVOL": Field("element", "EVOL", "volume", first, 1),
     }
     for name, title in (("U", "displacements"), ("V", "velocities"), ("RF", "forces")):
-        fields[name] = Field("N", name, title, lambda row: math.hypot(row[0], row[1], row[2]), 1)
-        fields |= {f"{name}{axis + 1}": Field("N", name, title, itemgetter(axis), 1) for axis in range(3)}
+        fields[name] = Field("node", name, title, lambda row: math.hypot(row[0], row[1], row[2]), 1)
+        fields |= {f"{name}{axis + 1}": Field("node", name, title, itemgetter(axis), 1) for axis in range(3)}
     for name, title in (("S", "stresses"), ("E", "strains"), ("ME", "mechanical strains")):
         for index, axes in enumerate(("11", "22", "33", "12", "13", "23")):
-            fields[f"{name}{axes}"] = Field("EL", name, title, itemgetter(index), 2)
+            fields[f"{name}{axes}"] = Field("element", name, title, itemgetter(index), 2)
     return fields
 
 

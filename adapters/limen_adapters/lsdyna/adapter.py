@@ -9,6 +9,7 @@ from pydantic import AfterValidator
 
 from limen.solver import files
 from limen.solver.adapter import Adapter, Exit, Job, State, Verdict
+from limen.solver.process import supervise
 from limen.study.solver_settings import Response, SolverSettings
 from limen.tables import Table
 from limen_adapters.fallback import NotWritten, first_written
@@ -67,7 +68,7 @@ class LsDyna(Adapter):
 
     def own_files(self, folder: Path) -> Mapping[str, Path]:
         main = files.locate(folder, str(self.settings.template))
-        found = {re.sub(r"(?i)\.(j2|jinja2?)$", "", main.name): main}
+        found = {files.rendered_name(main.name): main}
         for written in self.settings.files:
             for path, names in files.side_files(folder, written):
                 if path.suffix.lower() == ".j2" and Path(path.stem).suffix.lower() in (".k", ".key", ".dyn", ".inc"):
@@ -94,8 +95,6 @@ class LsDyna(Adapter):
         return next((index for index, word in enumerate(self.launcher) if _MPI.match(PurePath(word).name)), None)
 
     def execute(self, job: Job) -> Exit:
-        from limen.solver.process import supervise
-
         # A value that fits at the medians may overflow in the tail.
         self.check_deck(job)
         words, position = list(self.launcher), self._mpi_position()

@@ -12,8 +12,9 @@ import numpy as np
 
 from limen.solver.adapter import ResponseError
 from limen_adapters.fallback import NotWritten
-from limen_adapters.lsdyna.frames import Frame, mises
+from limen_adapters.lsdyna.frames import Frame
 from limen_adapters.lsdyna.query import ELEMENT_KINDS, STRESSES, Key, Query, variable_name
+from limen_adapters.stress import mises
 
 _END_OF_PLOT = -999999.0
 _SOLID_HISTORY, _SHELL_HISTORY, _SHELL_POINTS, _SHELL_STRESS, _SHELL_STRAIN = 34, 35, 36, 43, 44

@@ -1,7 +1,6 @@
 """A database's states are trusted only if they are alike and go on to the end of the run."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from limen.errors import suggest
@@ -17,11 +16,6 @@ class Frame(NamedTuple):
     values: dict[Key, float]
     variables: Iterable[str] = ()
     """All that the file offers, for a message."""
-
-
-def mises(stress: Sequence[float]) -> float:
-    xx, yy, zz, xy, yz, zx = stress
-    return math.hypot(xx - yy, yy - zz, zz - xx, *(math.sqrt(6) * shear for shear in (xy, yz, zx))) / math.sqrt(2)
 
 
 def checked_states(frames: Iterable[Frame], query: Query, file: str, end_time: float | None) -> Iterator[State]:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 from limen.solver import logs
 from limen.solver.adapter import ResponseError
 from limen.solver.numbers import parse_number
-from limen_adapters.lsdyna.frames import Frame, mises
+from limen_adapters.lsdyna.frames import Frame
 from limen_adapters.lsdyna.query import STRESSES, Key, Query, variable_name
+from limen_adapters.stress import mises
 
 # Values touch where they are negative, and an exponent of three digits loses its E. The exponent is
 # required, so that a number which was cut off is none.

@@ -51,7 +51,7 @@ class Deck:
             path = files.locate(folder, template)
             if not os.path.lexists(path):
                 raise files.not_found(path, template, "solver.template")
-            self.main = _rendered_name(path.name)
+            self.main = files.rendered_name(path.name)
             self._roots.insert(0, path.parent)
             self._add_template(path, self.main)
         self._add_side_files(adapter)
@@ -79,7 +79,7 @@ class Deck:
         origins = {self.main: self._roots[0] / Path(self.rendered[self.main]).name} if self.main else {}
         # A file's own place comes first; its second name, beside the deck, is used only if it is free.
         for rank, path, written in sorted((r, p, n) for p, names in found for r, n in enumerate(names)):
-            name = _rendered_name(written)
+            name = files.rendered_name(written)
             if name in origins:
                 if rank == 0 and os.path.normpath(origins[name]) != os.path.normpath(path):
                     raise StudyError(
@@ -199,10 +199,6 @@ class Deck:
             return StudyError(printable(problem), key=template or "solver.template")
         places = [root / template for root in self._roots]
         return StudyError(printable(problem), file=next(filter(os.path.exists, places), template), line=line)
-
-
-def _rendered_name(name: str) -> str:
-    return re.sub(r"(?i)(?<=[^/])\.(j2|jinja2?)$", "", name)
 
 
 def _defined_names(tree: nodes.Template) -> set[str]:

@@ -90,3 +90,8 @@ def plain_if_text(data: bytes) -> bytes:
     """`plain_text`, unless the file turns out to be binary."""
     start = data[:4096].decode(declared_encoding(data) or "latin-1", errors="replace")
     return data if re.search(r"[\x00-\x08\x0e-\x19]|\ufffd.{8}", start) else plain_text(data)
+
+
+def rendered_name(name: str) -> str:
+    """What a template is called in a run; any other file keeps its name."""
+    return re.sub(r"(?i)(?<=[^/])\.(j2|jinja2?)$", "", name)

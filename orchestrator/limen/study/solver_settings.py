@@ -54,7 +54,9 @@ class Response(Table):
     instance: str | None = None
     """ABAQUS: the part instance that the node, element or set belongs to."""
     id: int | None = None
-    """LS-DYNA: the part or contact. ABAQUS: the mode."""
+    """LS-DYNA: the part, contact or rigid wall."""
+    mode: int | None = Field(default=None, ge=1)
+    """ABAQUS and CalculiX: which frequency or buckling factor, counted from 1."""
     over: Reduction | None = None
     """Reduces the values of several nodes, elements or points to one; "all" keeps the list."""
     step: int | str | None = None

@@ -24,7 +24,8 @@ def explained(path: Path, cure: str = _CURE) -> Iterator[None]:
     """Turns a reader's failure into a `StudyError`. meshio raises every kind, and even exits."""
     try:
         yield
-    except StudyError:
+    except StudyError as error:
+        error.key = error.key or "solver.mesh"
         raise
     except ImportError as error:
         problem = f"needs the package {error.name} to be read: pip install {error.name}"

@@ -1,32 +1,20 @@
-"""The ten-bar truss with bilinear steel, solved with numpy for many points at once."""
+"""The ten-bar truss's studies, with numpy in place of a solver."""
 
 import numpy as np
 
+import plane_truss
 from harness import drive
 from limen.study.study import Study
 
-_NODES = np.array([(80, 40), (80, 0), (40, 40), (40, 0), (0, 40), (0, 0)], dtype=float)
-_MEMBERS = np.array([(5, 3), (3, 1), (6, 4), (4, 2), (3, 4), (1, 2), (5, 4), (6, 3), (3, 2), (4, 1)]) - 1
-_SPANS = _NODES[_MEMBERS[:, 1]] - _NODES[_MEMBERS[:, 0]]
-_LENGTHS = np.linalg.norm(_SPANS, axis=1)
-_ENDS = np.eye(6)[_MEMBERS[:, 1]] - np.eye(6)[_MEMBERS[:, 0]]
-_STRAINS = (_ENDS[:, :4, None] * (_SPANS / _LENGTHS[:, None] ** 2)[:, None, :]).reshape(10, 8)
-_MODULUS = 29_000.0
+_NODES = dict(enumerate([(80, 40), (80, 0), (40, 40), (40, 0), (0, 40), (0, 0)], 1))
+_BARS = dict(enumerate([(5, 3), (3, 1), (6, 4), (4, 2), (3, 4), (1, 2), (5, 4), (6, 3), (3, 2), (4, 1)], 1))
+_HELD = [(node, dof) for node in (5, 6) for dof in (1, 2)]
 
 
 def solve(load, fy, hardening, area):
-    """Node 2's deflection and member 1's stress. `load` has shape (n, 1); the others (n, 1) or (n, 10)."""
-    volumes, displacements = area * _LENGTHS, np.zeros((len(load), 8))
-    for _ in range(30):
-        strain = displacements @ _STRAINS.T
-        elastic = np.clip(strain, -fy / _MODULUS, fy / _MODULUS)
-        stress = _MODULUS * elastic + hardening * (strain - elastic)
-        residual = -load * np.eye(8)[3] - (volumes * stress) @ _STRAINS
-        if np.abs(residual).max() < 1e-7:
-            break
-        tangent = volumes * np.where(strain == elastic, _MODULUS, hardening)
-        displacements += np.linalg.solve(_STRAINS.T * tangent[:, None, :] @ _STRAINS, residual[..., None])[..., 0]
-    return -displacements[:, 3], stress[:, 0]
+    """Node 2's deflection and member 1's stress."""
+    moved, stresses = plane_truss.solve(_NODES, _BARS, _HELD, {(2, 2): -load}, (29_000.0, fy, hardening), area)
+    return moved[2][1], stresses[1]
 
 
 def _deflection(x):

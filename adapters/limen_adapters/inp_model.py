@@ -1,6 +1,5 @@
-"""What an input file defines: nodes, elements, sets, part instances and steps."""
+"""What a deck for ABAQUS or CalculiX defines: nodes, elements, sets, part instances, steps and print requests."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -8,12 +7,12 @@ from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 
-from limen.solver import logs
+from limen.solver import inp
 
 Member = tuple[str, int]
 """A node or an element: its instance, which is empty outside any, and its label."""
-_DEEPEST_INCLUDE = 10
 _LONGEST_RANGE = 20_000_000
+_SENSELESS = (ValueError, KeyError, IndexError)
 
 
 @dataclass
@@ -29,82 +28,43 @@ class Scope:
         return Scope({family: dict(labels) for family, labels in self.labels.items()}, sets)
 
 
-def _statements(path: Path) -> Iterator[str]:
-    """The lines that are not comments, each keyword joined with the lines that continue it."""
-    pending = ""
-    for line in logs.lines(path):
-        if not (line := line.strip()) or line.startswith("**"):
-            continue
-        if pending.startswith("*") and pending.endswith(",") and line[0] != "*" and re.search("(?i)=|generate", line):
-            pending += line
-            continue
-        if pending:
-            yield pending
-        pending = line
-    if pending:
-        yield pending
-
-
-def _with_includes(path: Path, folder: Path, depth: int = 0) -> Iterator[str]:
-    for line in _statements(path):
-        if line[0] != "*" or line[:8].upper() != "*INCLUDE":
-            yield line
-        named = re.search(r'(?i),\s*input\s*=\s*("[^"]*"|[^,]*)', line) if line[0] == "*" else None
-        if named and depth < _DEEPEST_INCLUDE:
-            yield from _with_includes(folder / named[1].strip('" ').replace("\\", "/"), folder, depth + 1)
-
-
-def _words(line: str) -> list[str]:
-    return [word.strip().strip('"') for word in line.upper().rstrip(", ").split(",")]
-
-
 def _integers(words: list[str], *defaults: int) -> list[int]:
     padded = words + [""] * len(defaults)
     return [int(word) if word else default for word, default in zip(padded, defaults, strict=False)]
 
 
 class Input:
-    """Names are in capitals. A line that makes no sense is passed over, since ABAQUS has its own words for it."""
+    """Names are in capitals. A line that makes no sense is passed over, since the solver has its own words for it."""
 
     def __init__(self, deck: Path) -> None:
         self.assembly = ""
         self.scopes = {"": Scope()}
         """The model's own, and each instance's."""
         self.steps: list[str] = []
+        self.printed: set[tuple[str, str, str]] = set()
+        """The family, the set and the variable of each print request."""
         self._parts: dict[str, Scope] = {}
         self._scope = self.scopes[""]
-        keyword, options, continued = "", dict[str, str](), False
-        for line in _with_includes(deck, deck.parent):
-            with suppress(ValueError, KeyError, IndexError):
-                if line[0] == "*":
-                    keyword, *rest = _words(line)
-                    keyword, continued = keyword.replace(" ", ""), False
-                    options = {word.split("=")[0].replace(" ", ""): word.partition("=")[2].strip('" ') for word in rest}
-                    self._open(keyword, options)
-                elif keyword in ("*NODE", "*ELEMENT"):
-                    # An element with many nodes goes on after a line that is full.
-                    is_new, continued = (
-                        not continued,
-                        keyword == "*ELEMENT" and line.endswith(",") and line.count(",") > 3,
-                    )
-                    if is_new:
-                        self._define(keyword[1:].lower(), [int(line.partition(",")[0])], options)
-                else:
-                    self._take(keyword, options, _words(line))
+        for card in inp.cards(deck, strict=False):
+            with suppress(*_SENSELESS):
+                self._open(card.keyword, card.options)
+            for words in card.elements() if card.keyword == "ELEMENT" else map(inp.words, card.data):
+                with suppress(*_SENSELESS):
+                    self._take(card.keyword, card.options, words)
 
     def _open(self, keyword: str, options: dict[str, str]) -> None:
-        if keyword == "*PART":
+        if keyword == "PART":
             self._scope = self._parts[options["NAME"]] = Scope()
-        elif keyword == "*INSTANCE":
+        elif keyword == "INSTANCE":
             self._scope = self.scopes[options["NAME"]] = self._parts.get(options.get("PART", ""), Scope()).copy()
-        elif keyword in ("*ENDPART", "*ENDINSTANCE"):
+        elif keyword in ("ENDPART", "ENDINSTANCE"):
             self._scope = self.scopes[""]
-        elif keyword == "*ASSEMBLY":
+        elif keyword == "ASSEMBLY":
             self.assembly = options.get("NAME", "ASSEMBLY")
-        elif keyword == "*STEP":
+        elif keyword == "STEP":
             self.steps.append(options.get("NAME", f"STEP-{len(self.steps) + 1}"))
-        elif keyword in ("*NCOPY", "*ELCOPY"):
-            family, option = ("node", "CHANGENUMBER") if keyword == "*NCOPY" else ("element", "ELEMENTSHIFT")
+        elif keyword in ("NCOPY", "ELCOPY"):
+            family, option = ("node", "CHANGENUMBER") if keyword == "NCOPY" else ("element", "ELEMENTSHIFT")
             shift, copies = int(options[option]), range(1, int(options.get("MULTIPLE", 1)) + 1)
             for _, old in sorted(self._scope.sets[family, options["OLDSET"]]):
                 named = {"SET": options.get("NEWSET", ""), "TYPE": self._scope.labels[family][old]}
@@ -118,17 +78,22 @@ class Input:
                 self._scope.sets[family, name].add(("", label))
 
     def _take(self, keyword: str, options: dict[str, str], words: list[str]) -> None:
-        if keyword in ("*NSET", "*ELSET"):
-            family = "node" if keyword == "*NSET" else "element"
-            self._scope.sets[family, options[keyword[1:]]] |= set(self._listed(family, options, words))
-        elif keyword == "*NGEN":
+        if keyword in ("NODE", "ELEMENT"):
+            self._define(keyword.lower(), [int(words[0])], options)
+        elif keyword in ("NODEPRINT", "ELPRINT"):
+            family, option = ("node", "NSET") if keyword == "NODEPRINT" else ("element", "ELSET")
+            self.printed |= {(family, options.get(option, ""), word) for word in words}
+        elif keyword in ("NSET", "ELSET"):
+            family = "node" if keyword == "NSET" else "element"
+            self._scope.sets[family, options[keyword]] |= set(self._listed(family, options, words))
+        elif keyword == "NGEN":
             first, last, step = _integers(words, 0, 0, 1)
             self._define("node", range(first, last + (1 if step > 0 else -1), step)[:_LONGEST_RANGE], options)
-        elif keyword == "*NFILL":
+        elif keyword == "NFILL":
             intervals, step = _integers(words[2:], 1, 1)
             starts = sorted(self._scope.sets["node", words[0]])
             self._define("node", (start + step * each for _, start in starts for each in range(intervals + 1)), options)
-        elif keyword == "*ELGEN":
+        elif keyword == "ELGEN":
             master, *rows = _integers(words, 0, *(1, 1, 1) * 3)
             offsets = [
                 range(0, count * step, step) if step else [0] for count, step in zip(rows[::3], rows[2::3], strict=True)

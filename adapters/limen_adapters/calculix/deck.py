@@ -1,0 +1,57 @@
+"""What Limen needs to know of a rendered CalculiX deck: that it will be read as written, and what it defines."""
+
+import math
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from limen.errors import StudyError
+from limen.solver import inp
+from limen.solver.numbers import NUMBER, parse_number
+from limen_adapters.inp_model import Input
+
+_WIDTH = 20
+_LONGEST_LINE = 1319
+_LONG_FIELD = re.compile(rf"[-+.\dEeDd]{{{_WIDTH + 1},}}")
+
+
+def check_lines(deck: Path) -> None:
+    """Raise `StudyError` for a missing include, and for a line or a number that CalculiX would silently cut."""
+    keyword = ""
+    for path, number, written in inp.lines(deck):
+        if len(written) > _LONGEST_LINE:
+            raise StudyError("is so long that CalculiX would read it as two lines. Split it.", file=path, line=number)
+        line = "".join(written.split())
+        if line[0] == "*":
+            keyword = line.upper()
+        elif _LONG_FIELD.search(line) and not keyword.startswith("*HEADING"):
+            for word in line.split(","):
+                if len(word) > _WIDTH and re.fullmatch(NUMBER, word) and not _survives_the_cut(word):
+                    raise StudyError(
+                        f"CalculiX would cut {word} to {word[:_WIDTH]}. Write at most {_WIDTH} characters: "
+                        "a plain {{ x }} does.",
+                        file=path,
+                        line=number,
+                    )
+
+
+def _survives_the_cut(word: str) -> bool:
+    with suppress(ValueError):
+        return math.isclose(parse_number(word[:_WIDTH]), parse_number(word), rel_tol=1e-9)
+    return False
+
+
+def sets(defined: Input, family: str) -> dict[str, set[int]]:
+    """The node sets or the element sets. CalculiX ignores the blanks in their names."""
+    found = defined.scopes[""].sets.items()
+    return {set_name(name): {label for _, label in members} for (kind, name), members in found if kind == family}
+
+
+def set_name(written: str | None) -> str:
+    return "".join((written or "").upper().split())
+
+
+def reach(deck: Path) -> float:
+    """The largest coordinate."""
+    nodes = (inp.words(line) for card in inp.cards(deck, strict=False) if card.keyword == "NODE" for line in card.data)
+    return max((abs(parse_number(word)) for row in nodes for word in row[1:4] if re.fullmatch(NUMBER, word)), default=0)

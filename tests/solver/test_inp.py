@@ -1,0 +1,57 @@
+"""The syntax that the readers of .inp files share."""
+
+import pytest
+
+from limen.errors import StudyError
+from limen.solver import inp
+from limen.solver.mesh.reading import read_mesh
+from limen_adapters.inp_model import Input
+
+FILES = {
+    "job.inp": """** a comment
+*Node, input=nodes.txt, nset=All
+ *Element, type=S4R,
+   elset="Skin one"
+1, 1, 2, 3, 4,
+** between two elements
+2, 4, 3,
+2, 1
+*include, input="sub\\set.inp"
+*Node Print, nset=All
+U, rf
+""",
+    "nodes.txt": "1, 0, 0\r\n2, 1, 0\r\n3, 1, 1\r\n4, 0, 1",
+    "sub/set.inp": "*NSET, NSET=Edge,\nGENERATE\n1, 2\n",
+}
+
+
+@pytest.fixture(name="deck")
+def deck_fixture(tmp_path):
+    (tmp_path / "sub").mkdir()
+    for name, text in FILES.items():
+        (tmp_path / name).write_bytes(text.encode())
+    return tmp_path / "job.inp"
+
+
+def test_a_mesh_and_a_deck_are_read_alike(deck):
+    mesh, defined = read_mesh(deck), Input(deck)
+    model = defined.scopes[""]
+    assert model.labels == {"node": dict.fromkeys([1, 2, 3, 4], ""), "element": {1: "S4R", 2: "S4R"}}
+    assert mesh.elements({})[0].rows.tolist() == [[1, 1, 2, 3, 4], [2, 4, 3, 2, 1]]
+    assert sorted(label for _, label in model.sets["node", "EDGE"]) == mesh.node_sets["EDGE"] == [1, 2]
+    assert ("element", "SKIN ONE") in model.sets and mesh.element_sets["SKIN_ONE"] == [1, 2]
+    assert defined.printed == {("node", "ALL", "U"), ("node", "ALL", "RF")}
+
+
+@pytest.mark.parametrize(("name", "size", "comma"), [("C3D20R", 20, ""), ("C3D20R", 20, ","), ("C3D27", 27, ",")])
+def test_an_element_of_two_lines(name, size, comma):
+    row = [str(number) for number in range(size + 1)]
+    card = inp.Card("ELEMENT", {"TYPE": name}, [",".join(row[:16]) + comma, ",".join(row[16:])] * 2)
+    assert list(card.elements()) == [row, row]
+
+
+def test_a_missing_include_is_named_by_its_line(deck):
+    (deck.parent / "sub" / "set.inp").unlink()
+    with pytest.raises(StudyError, match=r"job\.inp, line 9: 'sub/set\.inp' was not found"):
+        list(inp.cards(deck))
+    assert [card.keyword for card in inp.cards(deck, strict=False)] == ["NODE", "ELEMENT", "NODEPRINT"]

@@ -16,7 +16,7 @@ def main() -> None:
     for name, (reference, *_) in STUDIES.items():
         for search in ("hybrid", "bisection"):
             estimate = drive_truss(name, search=search).estimate
-            cost = estimate.details["runs_per_resistance"]
+            cost = estimate.details["calls_per_resistance"]
             print(f"{name:24}{reference:10.3f}{search:>11}{estimate.beta:8.3f}{cost:19.2f}")
 
 

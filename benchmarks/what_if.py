@@ -18,8 +18,8 @@ from limen.campaign.driver import run_campaign
 from limen.campaign.order import make_order
 from limen.campaign.stored import read_campaign
 from limen.errors import LimenError
-from limen.report.load import stored_load
-from limen.report.what_if import what_if
+from limen.report.loads.load import stored_load
+from limen.report.loads.what_if import what_if
 from limen.study.study import Study
 
 LINES, CELLS = 2**15, 240

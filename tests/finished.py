@@ -10,7 +10,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 
 from limen.solver.adapter import Exit, Job, ResponseError
-from limen.solver.responses import reduce_states
+from limen.solver.states import reduce_states
 from limen.study.solver_settings import Response, SolverSettings
 from limen_adapters.abaqus import Abaqus
 from limen_adapters.lsdyna import LsDyna

@@ -1,7 +1,7 @@
 """The errors that a user is shown as a message, without a traceback."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class LimenError(Exception):
@@ -35,4 +35,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     if not names:
         return "None is defined."
-    return f"Choose from: {', '.join(names[:25])}{' ...' if len(names) > 25 else ''}."
+    return f"Choose from: {listed(names, 25)}."
+
+
+def listed(items: Sequence[str], most: int = 5) -> str:
+    """The first few, for a message."""
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")

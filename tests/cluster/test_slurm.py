@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import limen
-from limen.campaign.folder import read_json
+from limen.campaign.storage import read_json
 from limen.data import copy_model
 from toy import Toy, answer, json_of, run_limen, start_limen, wait_for
 

@@ -1,6 +1,7 @@
 """Campaigns that earlier releases wrote must open, whole. Never regenerate or reformat the folders beside this file.
 
-In each, `limen run --json` made the analyses of `expected.json` in turn; it also holds what they printed.
+In each, `limen run NAME.toml --json` made the analyses of `expected.json` in turn, which holds what they printed.
+`fingerprints.json` has what a campaign stores of a model, for the solvers that have no campaign here.
 """
 
 import csv
@@ -12,39 +13,75 @@ import pytest
 
 import limen
 from limen.cli import main
+from limen.solver.model import Model
+from limen.study.toml_file import read_toml
 
 FORMATS = sorted(Path(__file__).parent.glob("format-*"))
+EVERY_STUDY = pytest.mark.parametrize("name", ["function", "deck", "formula"])
 
 
 @pytest.fixture(params=FORMATS, ids=lambda folder: folder.name)
-def stored(request, tmp_path):
-    folder = shutil.copytree(request.param, tmp_path / "study")
-    return folder / "study.toml", folder / "campaign", json.loads((folder / "expected.json").read_text())
+def folder(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "study")
 
 
-def test_every_answer_is_there_without_a_run(stored):
-    study, out, expected = stored
-    for analysis in expected:
-        result = limen.run(study, out=out, **analysis["options"]).to_dict()
-        assert result["new_calls"] == 0
+def analyses(folder, name):
+    if name == "deck":
+        pytest.importorskip("openseespy")
+    return json.loads((folder / "expected.json").read_text())[name]
+
+
+def run(folder, name, target_beta=None, **options):
+    tables = read_toml(folder / f"{name}.toml")
+    if target_beta is not None:
+        tables["analysis"] = tables.get("analysis", {}) | {"target_beta": target_beta}
+    return limen.run(limen.Study(tables, folder=folder), out=folder / f"{name}.limen", **options)
+
+
+@EVERY_STUDY
+def test_every_answer_is_there_without_a_run(folder, name):
+    for analysis in analyses(folder, name):
+        result = run(folder, name, **analysis["options"]).to_dict()
+        assert result["new_calls"] == 0 and result["report"]
         assert {key: result[key] for key in analysis["result"]} == analysis["result"]
 
 
-def test_every_run_is_there_and_the_readers_work(stored, capsys):
-    _, out, expected = stored
-    for command in (["report", out], ["export", out], ["whatif", out, "--mean", "5.5"]):
-        assert main([str(word) for word in command]) == 0
-    rows = list(csv.DictReader((out / "export" / "runs.csv").read_text(encoding="utf-8-sig").splitlines()))
-    assert len(rows) == sum(analysis["runs"] for analysis in expected)
-    assert {row["outcome"] for row in rows} == {"ok", "not_converged"}
-    for row in (row for row in rows if row["outcome"] == "ok"):
-        assert float(row["margin"]) == float(row["R[0]"]) + 0.9 * float(row["R[1]"]) - float(row["S"])
+@EVERY_STUDY
+def test_the_stored_plans_lead_to_the_stored_runs(folder, name):
+    """Another target makes the method go through its plans again, as a resume does."""
+    for analysis in analyses(folder, name):
+        result = run(folder, name, target_beta=1.25, **analysis["options"])
+        assert (result.new_calls, result.calls) == (0, analysis["result"]["calls"]), result.method
+        assert (result.beta or 0) == pytest.approx(analysis["result"]["beta"] or 0, rel=0.02)
+
+
+@EVERY_STUDY
+def test_every_run_is_there(folder, name):
+    out = folder / f"{name}.limen"
+    assert main(["report", str(out)]) == main(["export", str(out)]) == 0
+    rows = list(csv.DictReader((out / "export" / "runs.csv").read_text(encoding="utf-8").splitlines()))
+    assert len(rows) == sum(analysis["runs"] for analysis in analyses(folder, name))
+    if name == "function":
+        assert {row["outcome"] for row in rows} == {"ok", "not_converged"}
+        for row in (row for row in rows if row["outcome"] == "ok"):
+            assert float(row["margin"]) == float(row["R[0]"]) + 0.9 * float(row["R[1]"]) - float(row["S"])
+        assert main(["whatif", str(out), "--mean", "5.5"]) == 0
 
 
 @pytest.mark.parametrize("method", ["fs", "guided-fs"])
-def test_it_goes_on_from_its_runs(stored, method):
-    study, out, expected = stored
-    (before,) = (analysis for analysis in expected if analysis["options"]["method"] == method)
+def test_it_goes_on_from_its_runs(folder, method):
+    (before,) = (each for each in analyses(folder, "function") if each["options"]["method"] == method)
     budget = before["options"]["max_calls"] + 40
-    result = limen.run(study, out=out, method=method, max_calls=budget)
-    assert 0 < result.new_calls <= budget - before["result"]["calls"]
+    assert 0 < run(folder, "function", method=method, max_calls=budget).new_calls <= budget - before["result"]["calls"]
+
+
+def test_the_stored_macros_still_make_the_deck(folder):
+    (first,) = analyses(folder, "deck")
+    result = run(folder, "deck", method="sorm")
+    assert 0 < result.new_calls < first["runs"] and result.outcomes == {"ok": result.calls}
+    assert result.beta == pytest.approx(first["result"]["beta"], abs=0.02)
+
+
+def test_an_unchanged_model_keeps_its_fingerprint(folder):
+    for stored in json.loads((folder / "fingerprints.json").read_text()):
+        assert Model(limen.Study(stored["tables"], folder=folder)).fingerprint == stored["fingerprint"]

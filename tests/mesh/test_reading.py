@@ -128,7 +128,7 @@ def plate(bench, lift=2.0):
     meshio.Mesh(points, [("quad", [[0, 1, 2, 3]])], data).write(bench.folder / "plate.vtu")
     meshio.Mesh(points[::-1], [("quad", [[0, 1, 2, 3]])], {"bow": data["bow"][::-1]}).write(bench.folder / "mode.vtk")
     meshio.Mesh(points, [("quad", [[0, 1, 2, 3]])], {"bow": data["bow"]}).write(bench.folder / "a.msh", "gmsh")
-    bench.write({"bow.csv": f"node;w\r\n3;-4,0\r\n2;{lift}\r\n"})
+    bench.write({"bow.csv": f"node;w\r\n3;-4,0\r\n2;{lift:.0f}\r\n"})
 
 
 @pytest.mark.parametrize(

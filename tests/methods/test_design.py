@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+import limen
 from harness import drive
 from limen.errors import StudyError
-from limen.report.sweep_plot import sweep_figure
 from limen.study.study import Study
 from studies import BAR, FORCES, bar, normal, pratt
 
@@ -24,23 +24,28 @@ def margin(design, g="R - S", **analysis):
 def test_a_sweep_of_two_parameters():
     design = {"parameters": {"R": {"mean": {"lower": 7, "upper": 9, "points": 3}}, "a": [2, 1]}}
     found = drive(margin(design, "R - S - a"), method="sweep").estimate
-    rows = list(found.details["sweep"].values())
+    rows = [row | row["parameters"] for row in found.details["sweep"]]
     assert [(row["R.mean"], row["a"]) for row in rows] == [(mean, a) for mean in (7, 8, 9) for a in (1, 2)]
     assert [row["beta"] for row in rows] == pytest.approx([(row["R.mean"] - 5 - row["a"]) / 1.25 for row in rows])
 
 
 def test_a_sweep_by_sampling_shares_out_the_budget():
-    found = drive(margin({"parameters": {"S.std": [2, 3, 4]}, "method": "mcs"}), method="sweep", max_calls=9000)
+    found = limen.run(margin({"parameters": {"S.std": [2, 3, 4]}, "method": "mcs"}), method="sweep", max_calls=9000)
     assert found.calls == 9000
-    assert sweep_figure(found.estimate.details).axes[0].collections
-    for row in found.estimate.details["sweep"].values():
-        assert row["beta"] == pytest.approx(5 / math.hypot(1, row["S.std"]), abs=np.ptp(row["beta_interval"]))
+    assert found.plot("sweep").axes[0].collections
+    for row in found.details["sweep"]:
+        exact = 5 / math.hypot(1, row["parameters"]["S.std"])
+        assert row["beta"] == pytest.approx(exact, abs=np.ptp(row["beta_interval"]))
 
 
 @pytest.mark.parametrize(("parameters", "panels"), [({"L": [30, 45, 60]}, 1), ({"L": [30, 60], "D.mean": [2, 3]}, 4)])
 def test_the_figure_of_a_sweep(parameters, panels):
-    study = bar({name: BAR[name] for name in ("buckling", "force")}, design={"parameters": parameters})
-    figure = sweep_figure(drive(study, method="sweep").estimate.details, 2.0)
+    study = bar(
+        {name: BAR[name] for name in ("buckling", "force")},
+        design={"parameters": parameters},
+        analysis={"target_beta": 2},
+    )
+    figure = limen.run(study, method="sweep").plot("sweep")
     figure.savefig(io.BytesIO())
     assert (len(figure.axes), figure.axes[0].get_xlabel()) == (panels, "L")
 
@@ -51,14 +56,16 @@ def test_the_diameter_for_five_percent(force, diameter):
     variables = {"D": {"dist": "normal", "mean": 2, "cov": 0.1}, "P": load}
     study = bar(BAR["stress"], variables=variables, design={"parameters": {"D.mean": {"lower": 0.5, "upper": 4}}})
     found = drive(study, method="design", target_beta=stats.norm.isf(0.05)).estimate
-    assert found.details["design"]["D.mean"] == pytest.approx(diameter, abs=1e-3)
+    assert found.details["parameters"]["D.mean"] == pytest.approx(diameter, abs=1e-3)
     assert found.pf == pytest.approx(0.05, rel=0.08)
 
 
 @pytest.mark.parametrize(("method", "error"), [("fosm", 1e-3), ("sorm", 1e-3), ("importance", 0.05), ("mcs", 0.25)])
 def test_sizing_by_other_methods(method, error):
     design = {"parameters": {"S.mean": {"lower": 1, "upper": 9}}, "method": method}
-    assert drive(margin(design), samples=20_000).estimate.details["design"]["S.mean"] == pytest.approx(6.25, abs=error)
+    assert drive(margin(design), samples=20_000).estimate.details["parameters"]["S.mean"] == pytest.approx(
+        6.25, abs=error
+    )
 
 
 @pytest.mark.parametrize("method", ["form", "sorm"])
@@ -77,7 +84,7 @@ def test_the_lightest_pratt_truss_member_by_member():
     study = pratt({"dist": "normal", "mean": 2, "cov": 0.1, "size": 13}, design=design)
     found = drive(study, method="design", samples=20_000).estimate
     expected = [DIAMETERS.get(int(force), 1) for force in np.take(FORCES, (0, 2, 4, 5, 8))]
-    assert list(found.details["design"].values()) == pytest.approx(expected, abs=1e-3)
+    assert list(found.details["parameters"].values()) == pytest.approx(expected, abs=1e-3)
     assert found.details["constraints"]["yield[5]"]["beta"] == pytest.approx(1.65, abs=0.1)
 
 
@@ -94,7 +101,7 @@ def test_fs_neither_designs_nor_verifies_a_limit_state():
 
 def test_listed_sizes():
     design = {"parameters": {"R.mean": [7, 8, 9.5, 12]}}
-    assert drive(margin(design)).estimate.details["design"] == {"R.mean": 9.5}
+    assert drive(margin(design)).estimate.details["parameters"] == {"R.mean": 9.5}
 
 
 @pytest.mark.parametrize(("upper", "cost", "words"), [(8, None, "missed"), (8, "R", "No design was found")])

@@ -185,7 +185,7 @@ def test_dropping_variables_that_matter_is_reported():
 def test_sorm_of_a_paraboloid():
     found = drive(standard("3 - x[2] + 0.1*x[0]^2 + 0.05*x[1]^2 + 0.08*x[0]*x[1]", 3), method="sorm").estimate
     curvatures = np.linalg.eigvalsh([[0.2, 0.08], [0.08, 0.1]])
-    assert list(found.details["curvatures"].values()) == pytest.approx(curvatures, abs=1e-4)
+    assert found.details["curvatures"] == pytest.approx(curvatures, abs=1e-4)
     assert found.pf == pytest.approx(0.0013499 / math.sqrt(np.prod(1 + 3 * curvatures)), rel=1e-3)
 
 

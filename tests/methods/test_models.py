@@ -52,15 +52,16 @@ def test_the_bar(tmp_path):
 
 
 def test_the_bars_surfaces_cross(tmp_path):
-    rows = limen.run(copy_model("bar-sweep", tmp_path)).details["sweep"].values()
+    rows = limen.run(copy_model("bar-sweep", tmp_path)).details["sweep"]
     assert len(rows) == 77
-    assert all(row["beta of buckling"] > row["beta of yield"] for row in rows if row["L"] == 20)
-    assert all(row["beta of buckling"] < row["beta of yield"] for row in rows if row["L"] == 80)
+    for length, weaker in ((20, "yield"), (80, "buckling")):
+        tables = [row["components"] for row in rows if row["parameters"]["L"] == length]
+        assert {min(table, key=lambda name: table[name]["beta"]) for table in tables} == {weaker}
 
 
 def test_the_bars_design_is_verified(tmp_path):
     found = limen.run(copy_model("bar-design", tmp_path))
-    mean, diameter = found.details["design"]["D.mean"], np.linspace(0.5, 5, 20_001)
+    mean, diameter = found.details["parameters"]["D.mean"], np.linspace(0.5, 5, 20_001)
     resistance = np.minimum(np.pi**3 * 29000 * diameter**4 / (64 * 47**2), 36 * np.pi * diameter**2 / 4)
     pf = np.trapezoid(stats.norm.pdf(diameter, mean, mean / 10) * stats.norm.sf(resistance, 100, 10), diameter)
     assert [stats.norm.isf(pf), found.beta] == pytest.approx([3, 3], abs=0.05)
@@ -94,7 +95,7 @@ def test_the_pratt_truss_on_opensees(tmp_path):
 
 def test_the_diameters_of_the_pratt_truss(tmp_path):
     found = solved_by_hand(Study.load(copy_model("pratt-design", tmp_path)))
-    assert list(found.details["design"].values()) == pytest.approx([1.980, 1.617, 1.359, 1.143], abs=1e-3)
+    assert list(found.details["parameters"].values()) == pytest.approx([1.980, 1.617, 1.359, 1.143], abs=1e-3)
 
 
 def test_failure_paths_against_counting(tmp_path):

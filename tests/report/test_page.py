@@ -165,3 +165,11 @@ def test_a_result_pickles_and_draws_the_true_fragility():
         result.plot("tails")
     with pytest.raises(limen.StudyError, match="It has: resistance, tail"):
         result.plot("sweep")
+
+
+def test_a_correlation_matrix_is_hashed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matrix = b",R,Q\nR,1,\nQ,0.3,1\n"
+    (tmp_path / "rho.csv").write_bytes(matrix)
+    result = limen.run(margin(correlation=[{"file": "rho.csv"}]), method="form", out="out")
+    assert f"rho.csv {hashlib.sha256(matrix).hexdigest()}" in Page(result.report).text

@@ -10,8 +10,9 @@ from limen.errors import StudyError
 from limen.solver import logs
 from limen.solver.adapter import Adapter, Exit, Job, Outcome, ResponseError, State, Verdict
 from limen.solver.process import supervise
+from limen.solver.python_source import check_syntax, python_source
 from limen.solver.responses import allow_only, look_up, states_of
-from limen.solver.scripts import Scripts, check_syntax, python_source
+from limen.solver.scripts import Scripts
 from limen.study.solver_settings import Response, SolverSettings
 from limen.tables import Table
 from limen_adapters.opensees import tcl

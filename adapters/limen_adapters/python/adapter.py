@@ -10,8 +10,9 @@ from typing import Any
 from limen.errors import StudyError, suggest
 from limen.solver import files, logs
 from limen.solver.adapter import Adapter, Exit, Job, Outcome, State, Verdict
+from limen.solver.python_source import check_syntax, modules_in, python_source, with_neighbours
 from limen.solver.responses import allow_only, look_up, states_of
-from limen.solver.scripts import Scripts, check_syntax, modules_in, python_source, with_neighbours
+from limen.solver.scripts import Scripts
 from limen.study.solver_settings import Response, SolverSettings
 from limen.tables import Table
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from limen.campaign.folder import plain
 from limen.campaign.journal import StoredAnswer
 from limen.campaign.ledger import Tally
+from limen.campaign.storage import plain
 from limen.methods.estimate import Estimate
+from limen.methods.registry import GRADIENT_METHODS
 from limen.methods.settings import AnalysisSettings
 from limen.study.study import Study
 
 _MOST_SOLVER_WARNINGS = 3
-_GRADIENT_METHODS = ("fosm", "form", "sorm", "unzipping")
 
 
 def build_answer(
@@ -29,7 +29,7 @@ def build_answer(
         "seed": settings.seed,
         **found,
         "warnings": [*estimate.warnings, *coarse_output(settings, tally.digits), *_run_warnings(study, tally)],
-        "history": [checkpoint._asdict() for checkpoint in estimate.history],
+        "history": [checkpoint.row() for checkpoint in estimate.history],
         "calls": tally.calls,
         "new_calls": tally.new_calls,
         "outcomes": dict(sorted(tally.outcomes.items())),
@@ -55,7 +55,7 @@ def verdict_of(estimate: Estimate, target: float | None) -> str | None:
 
 def coarse_output(settings: AnalysisSettings, digits: int) -> list[str]:
     """A warning if the solver prints too few digits for what the method does with them."""
-    if settings.method in _GRADIENT_METHODS and digits <= 5:
+    if settings.method in GRADIENT_METHODS and digits <= 5:
         need = "accurate gradients, so their steps are wide"
     elif settings.method in ("fs", "guided-fs") and settings.tolerance < 5 * 10.0 ** (1 - digits):
         need = f"a tolerance of {settings.tolerance:g}"
@@ -88,7 +88,7 @@ def _versions() -> dict[str, str]:
 
 
 def _provenance(study: Study, settings: AnalysisSettings) -> dict[str, Any]:
-    """Enough to rebuild the study without any of its files."""
+    """Enough to rebuild the study without any of its files, but for a correlation matrix."""
     tables = study.tables.model_dump(exclude={"cluster"}, exclude_defaults=True)
     tables |= {
         "title": study.title,
@@ -96,4 +96,5 @@ def _provenance(study: Study, settings: AnalysisSettings) -> dict[str, Any]:
     }
     correlation = study.space.correlation
     linked = [] if correlation is None else np.flatnonzero(np.count_nonzero(correlation, axis=0) > 1).tolist()
-    return {"tables": tables, "correlated": [study.space.names[index] for index in linked], "versions": _versions()}
+    correlated = [study.space.names[index] for index in linked]
+    return {"tables": tables, "correlated": correlated, "files": study.file_hashes, "versions": _versions()}

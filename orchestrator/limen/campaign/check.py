@@ -11,11 +11,11 @@ from scipy.special import ndtri
 from limen.campaign.answer import coarse_output
 from limen.campaign.cluster.sizing import most_workers
 from limen.campaign.cluster.task import attempt
-from limen.campaign.folder import plain
-from limen.campaign.ledger import solver_values
 from limen.campaign.order import load_model
+from limen.campaign.storage import plain
+from limen.campaign.values import solver_values
 from limen.campaign.variations import Variations
-from limen.errors import StudyError
+from limen.errors import StudyError, listed
 from limen.methods.registry import find_method
 from limen.solver.adapter import Outcome
 from limen.solver.model import Model
@@ -92,7 +92,7 @@ def _warnings(study: Study, model: Model | None, g: float) -> list[str]:
     if model and not solver_matters:
         warnings.append("g uses none of the responses, so every solver run would be wasted.")
     if unused := [name for name in study.columns if name not in study.margins.names and name not in in_solver]:
-        warnings.append(f"Nothing uses {_some(unused)}. Remove what is unused, or put it in the deck or in g.")
+        warnings.append(f"Nothing uses {listed(unused, 10)}. Remove what is unused, or put it in the deck or in g.")
     chances = {
         name: chance
         for name, span in study.columns.items()
@@ -120,10 +120,6 @@ def _warnings(study: Study, model: Model | None, g: float) -> list[str]:
                 "of it. Unless it does, load the model with a fixed reference value, or write the limit state as `g`."
             )
     return warnings
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
 
 
 def _moves_g(study: Study, control: int) -> bool:

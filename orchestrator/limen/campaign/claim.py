@@ -16,7 +16,8 @@ from typing import Any, Self
 
 import psutil
 
-from limen.campaign.folder import Folder, read_json
+from limen.campaign.folder import Folder
+from limen.campaign.storage import read_json
 from limen.errors import LimenError
 
 HEARTBEAT = 10.0

@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from limen.campaign.folder import replacing
+from limen.campaign.storage import replacing
 from limen.errors import LimenError
 
 FORMAT = 1

@@ -8,13 +8,15 @@ from pathlib import Path
 
 from limen.campaign.claim import is_alive, live_driver, this_process
 from limen.campaign.cluster import batch
-from limen.campaign.cluster.fleet import cancel_leftovers, worker_script
+from limen.campaign.cluster.batch_fleet import cancel_leftovers, worker_script
 from limen.campaign.cluster.place import choose_place
-from limen.campaign.folder import Folder, read_json, replacing, write_json
-from limen.campaign.opening import FORMULA_FINGERPRINT, clear_failures, match_model, open_campaign
+from limen.campaign.folder import Folder
+from limen.campaign.matching import clear_failures, match_model
+from limen.campaign.opening import open_campaign
 from limen.campaign.order import Order, load_model
 from limen.campaign.status import idle_status, read_status, write_status
 from limen.campaign.stopping import DRAIN
+from limen.campaign.storage import read_json, replacing, write_json
 from limen.errors import LimenError
 
 REQUEUE = 75
@@ -64,7 +66,7 @@ def submit(order: Order, folder: Folder, arguments: list[str]) -> str:
             raise LimenError("Stopped on request.")
         if not order.detached and (waiting := _submitted(folder)):
             raise LimenError(f"{folder.path} is already submitted, as {waiting}. `limen stop` withdraws it.")
-        match_model(folder, journal, model.fingerprint if model else FORMULA_FINGERPRINT)
+        match_model(folder, journal, order.study, model)
         if order.retry_failed:
             clear_failures(journal)
         journal.commit()

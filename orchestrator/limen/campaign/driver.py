@@ -9,17 +9,19 @@ from threadpoolctl import threadpool_limits
 from limen.campaign.analysis import Analysis
 from limen.campaign.answer import build_answer
 from limen.campaign.cluster.backlog import Backlog, BrokenSolverError, broken_solver
-from limen.campaign.cluster.fleet import cancel_leftovers
+from limen.campaign.cluster.batch_fleet import cancel_leftovers
 from limen.campaign.cluster.pool import Pool
 from limen.campaign.cluster.sizing import most_workers
 from limen.campaign.cluster.task import Task
-from limen.campaign.folder import Folder, read_json, write_json
+from limen.campaign.folder import Folder
 from limen.campaign.journal import Journal, StoredAnswer
 from limen.campaign.ledger import Ledger, Tally
-from limen.campaign.opening import FORMULA_FINGERPRINT, clear_failures, match_model, open_campaign, recover
+from limen.campaign.matching import clear_failures, match_model
+from limen.campaign.opening import open_campaign, recover
 from limen.campaign.order import Order, load_model
-from limen.campaign.status import Forecast, Pace, idle_status, write_snapshot, write_status
+from limen.campaign.status import Forecast, Pace, idle_status, write_ending, write_snapshot, write_status
 from limen.campaign.stopping import Reason, Stopper
+from limen.campaign.storage import read_json
 from limen.campaign.variations import Variations
 from limen.errors import LimenError
 from limen.methods.registry import find_method
@@ -58,7 +60,7 @@ def _run_in_folder(order: Order, folder: Folder) -> tuple[StoredAnswer, Reason |
         open_campaign(folder, order.job, 30.0 * order.detached) as (journal, claim),
     ):
         cancel_leftovers(folder)
-        match_model(folder, journal, model.fingerprint if model else FORMULA_FINGERPRINT)
+        model = match_model(folder, journal, order.study, model)
         if order.retry_failed:
             clear_failures(journal)
         if not order.detached:
@@ -79,11 +81,7 @@ def _run_in_folder(order: Order, folder: Folder) -> tuple[StoredAnswer, Reason |
             raise
         reason = stopper.reason if stored.answer["status"] == "unfinished" else None
         state = {None: "finished", "walltime": "queued"}.get(reason, "stopped")
-        write_status(
-            folder, stored.answer | {"expected_calls": None} | idle_status(state, FAREWELLS.get(reason or "", ""))
-        )
-        if reason is None:
-            write_json(folder.result, stored.answer)
+        write_ending(folder, stored.answer, state, FAREWELLS.get(reason or "", ""))
         folder.snapshot.unlink(missing_ok=True)
         return stored, reason
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from limen.campaign.analysis import revise
 from limen.campaign.folder import Folder
-from limen.campaign.opening import RESPONSE, changes, open_campaign, refusal
+from limen.campaign.matching import RESPONSE, changes, refusal
+from limen.campaign.opening import open_campaign
 from limen.campaign.run import Run
 from limen.errors import LimenError, StudyError
 from limen.solver.adapter import Outcome

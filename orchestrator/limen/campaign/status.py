@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from limen.campaign.claim import live_driver
-from limen.campaign.folder import Folder, read_json, replacing, write_json
+from limen.campaign.folder import Folder
+from limen.campaign.storage import read_json, replacing, write_json
 
 Progress = Callable[[dict[str, Any]], None]
 """Is given the status, about once a second."""
@@ -64,14 +65,27 @@ def idle_status(state: str, message: str = "") -> dict[str, Any]:
     return {"state": state, "message": message, "workers": 0, "running": 0, "seconds_left": None}
 
 
+def write_ending(folder: Folder, answer: dict[str, Any], state: str, message: str = "") -> None:
+    """The status that a driver leaves behind, and the result if it has finished."""
+    write_status(folder, answer | {"expected_calls": None} | idle_status(state, message))
+    if state == "finished":
+        write_json(folder.result, answer)
+
+
 def read_status(folder: Folder) -> dict[str, Any]:
     """The result so far, with `state`: queued, running, finished, stopped, failed or dead."""
-    unknown = dict.fromkeys(("method", "beta", "pf", "beta_interval", "expected_calls", "updated"))
-    nothing = {"calls": 0, "new_calls": 0, "status": "unfinished", "warnings": [], "estimates": {}, "outcomes": {}}
     driver = live_driver(folder)
-    status = {"title": "", "cpu_hours": 0.0} | unknown | nothing | idle_status("stopped") | read_json(folder.status)
+    status = _not_started() | idle_status("stopped") | read_json(folder.status)
     if driver is not None:
         return status | {"state": "running"}
     if status["state"] == "running":
         return status | idle_status("dead", "The driver died. The command that started it resumes the campaign.")
     return status
+
+
+def _not_started() -> dict[str, Any]:
+    """Every key of a status, for a campaign that has written none."""
+    unknown = ("method", "seed", "beta", "pf", "beta_interval", "target_beta", "verdict", "control", "expected_calls")
+    tables = ("estimates", "design_point", "importance", "components", "details", "outcomes")
+    nothing = {"status": "unfinished", "calls": 0, "new_calls": 0, "cpu_hours": 0.0, "warnings": [], "history": []}
+    return {"title": "", **dict.fromkeys((*unknown, "updated")), **{name: {} for name in tables}, **nothing}

@@ -13,8 +13,8 @@ from limen.campaign import database
 from limen.campaign.claim import live_driver
 from limen.campaign.folder import Folder
 from limen.campaign.journal import Journal
-from limen.campaign.ledger import solver_values
 from limen.campaign.run import Run
+from limen.campaign.values import solver_values
 from limen.errors import LimenError, StudyError
 from limen.solver.adapter import Outcome
 from limen.study.study import Study

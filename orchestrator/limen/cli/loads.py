@@ -80,8 +80,8 @@ def _blaming_flags() -> Iterator[None]:
 def whatif(options: argparse.Namespace) -> int:
     """Give beta for another distribution of the control variable, with no solver runs."""
     from limen.campaign.stored import read_campaign
+    from limen.report.loads.what_if import what_if
     from limen.report.summary import what_if_summary
-    from limen.report.what_if import what_if
 
     with read_campaign(options.folder) as campaign, _blaming_flags():
         found = what_if(campaign, {"dist": options.dist, **_parameters(options)}, options.target_beta)
@@ -97,8 +97,8 @@ def fit(options: argparse.Namespace) -> int:
     from limen.campaign.folder import Folder
     from limen.probability.families import make_marginal
     from limen.report.finish import finish
-    from limen.report.fit import fit_resistances, store
-    from limen.report.load import Load
+    from limen.report.loads.fit import fit_resistances, store
+    from limen.report.loads.load import Load
     from limen.report.summary import summary
 
     load = Load("Q", options.dist or "normal", _parameters(options))

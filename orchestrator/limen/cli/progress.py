@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from limen.campaign.status import Progress
-from limen.report.terminal import beta_text, duration, progress_text
+from limen.report.terminal import progress_text
+from limen.report.text import beta_text, duration
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 300.0
 

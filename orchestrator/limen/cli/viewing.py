@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from limen.cli.options import add_command
-from limen.errors import LimenError, StudyError, suggest
+from limen.errors import LimenError, StudyError, listed, suggest
 
 if TYPE_CHECKING:
     from limen.study.study import Study
@@ -42,7 +42,7 @@ def vtu(options: argparse.Namespace) -> int:
 
 
 def _draw(folder: Path, file: Path) -> bool:
-    from limen.solver.model import picture_of
+    from limen.solver.registry import picture_of
 
     if picture := picture_of(folder):
         print(f"Wrote {file}, with {', '.join(picture.write(file)) or 'the mesh alone'}.")
@@ -63,7 +63,7 @@ def _solve(options: argparse.Namespace, file: Path) -> int:
         if not model.draws:
             raise StudyError("has no VTU export. CalculiX and OpenSees have.", key="solver.kind", file=study.path)
         values = _values(study, options, model.fingerprint)
-        print(f"Solving at {_listed(values)}.")
+        print(f"Solving at {_shown(values)}.")
         model.check_installed()
         record = model.run(study.inputs(np.array([*values.values()])), Path(folder), pictured=True)
         # The last converged state of a collapse is worth seeing.
@@ -73,13 +73,12 @@ def _solve(options: argparse.Namespace, file: Path) -> int:
     if record.outcome is not Outcome.OK:
         raise LimenError(f"The file shows the last converged state: the outcome is {record.outcome}. {record.message}")
     if numbers := {name: value for name, value in record.responses.items() if isinstance(value, float)}:
-        print(f"Responses: {_listed(numbers)}.")
+        print(f"Responses: {_shown(numbers)}.")
     return 0
 
 
-def _listed(values: dict[str, float], most: int = 12) -> str:
-    shown = [f"{name} = {value:.6g}" for name, value in values.items()]
-    return ", ".join(shown[:most] + [f"and {len(shown) - most} more"] * (len(shown) > most))
+def _shown(values: dict[str, float]) -> str:
+    return listed([f"{name} = {value:.6g}" for name, value in values.items()], 12)
 
 
 def _values(study: "Study", options: argparse.Namespace, fingerprint: dict[str, str]) -> dict[str, float]:

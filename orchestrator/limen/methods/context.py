@@ -9,6 +9,7 @@ A campaign resumes by running the method again from the top: stored runs answer 
 stored plans answer `context.decide`. No event loop is involved; see `limen.methods.learner`.
 """
 
+import hashlib
 import math
 import zlib
 from collections import deque
@@ -172,3 +173,9 @@ async def gather(tasks: Sequence[Awaitable[T]]) -> list[T]:
         for _, steps, _ in turns:
             steps.close()
     return [results[index] for index in range(len(tasks))]
+
+
+def plan_name(*parts: object) -> str:
+    """A short name for these values. A plan that is named by what it follows from can never be misapplied."""
+    data = [part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode() for part in parts]
+    return hashlib.blake2b(b"|".join(data), digest_size=8).hexdigest()

@@ -17,6 +17,11 @@ class Checkpoint(NamedTuple):
     lower: float | None = None
     upper: float | None = None
 
+    def row(self) -> dict[str, Any]:
+        """As the JSON result has it."""
+        interval = None if self.lower is None and self.upper is None else (self.lower, self.upper)
+        return {"calls": self.calls, "beta": self.beta, "beta_interval": interval}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:

@@ -21,6 +21,8 @@ METHODS = {
     "design": "design.design:design",
 }
 SAMPLING_METHODS = ("importance", "guided-fs", "subset", "mcs", "lhs", "fs")
+GRADIENT_METHODS = ("fosm", "form", "sorm", "unzipping")
+"""They take the runs that they need; the others would take all there are."""
 DESIGN_METHODS = ("sweep", "design")
 """They run another method on variations of the study, as its `[design]` table says."""
 

@@ -140,8 +140,3 @@ def _sobol(dimension: int, points: int) -> Array:
     from scipy.stats import qmc
 
     return np.asarray(np.clip(qmc.Sobol(dimension, rng=0).random(points), 1e-12, 1 - 1e-12))
-
-
-def index_of(pf: float) -> float:
-    """The reliability index of a probability; infinite at 0 and at 1."""
-    return -float(ndtri(min(max(pf, 0.0), 1.0)))

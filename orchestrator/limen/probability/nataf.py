@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import hermite_e, polynomial
 
-from limen.errors import StudyError
+from limen.errors import StudyError, listed
 from limen.probability.marginals import Marginal
 from limen.probability.types import Array
 
@@ -89,7 +89,7 @@ def _require_positive_definite(names: Sequence[str], gaussian: Array) -> None:
         weights = np.abs(np.linalg.eigh(gaussian)[1][:, 0])
         culprits = [names[index] for index in np.flatnonzero(weights > 0.1 * weights.max()).tolist()]
         raise StudyError(
-            f"the correlations among {', '.join(culprits[:8])}{' ...' if len(culprits) > 8 else ''} contradict each "
+            f"the correlations among {listed(culprits, 8)} contradict each "
             "other (their matrix is not positive definite). Weaken them, or state the pairs that are left out.",
             key="correlation",
         ) from None

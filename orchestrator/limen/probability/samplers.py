@@ -7,13 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from limen.errors import StudyError
 from limen.probability.types import Array
 
 CHAINS = 20
 """Markov chains that advance side by side: draw number i belongs to chain i % CHAINS."""
 
-_SOBOL_DIMENSIONS = 21_201
 _EDGE = 2.0**-53
 _LARGEST_CUBE = 2**21
 """In numbers. Beyond it, a sample is several hypercubes."""
@@ -68,8 +66,6 @@ def _refinements(dimension: int, rng: np.random.Generator) -> Iterator[Array]:
 def _sobol(count: int, dimension: int, rng: np.random.Generator) -> Array:
     from scipy.stats import qmc
 
-    if dimension > _SOBOL_DIMENSIONS:
-        raise StudyError(f"sobol takes at most {_SOBOL_DIMENSIONS} variables. Use lhs.", key="analysis.sampler")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties", UserWarning)
         return _normal(qmc.Sobol(dimension, bits=52, rng=rng).random(count))

@@ -16,7 +16,6 @@ CURVES = {
     "ce": "conditional mean, no curve",
 }
 _FIGURES = ("beta", "beta_interval", "pf")
-_FOR_PLOTS = ("sweep_x", "sweep_y")
 
 
 def estimates(answer: Answer, most: int, *, explained: bool = True) -> Listing:
@@ -73,11 +72,29 @@ def variables(answer: Answer, most: int, units: Mapping[str, str] | None = None)
 
 def facts(answer: Answer) -> dict[str, str]:
     """The details that fit on a line."""
-    plain = {key: value for key, value in answer["details"].items() if not is_tabular(value) and key not in _FOR_PLOTS}
+    plain = {key: value for key, value in answer["details"].items() if not is_tabular(value)}
     return {words(key): text for key, value in plain.items() if (text := cell(value, key, 4))}
 
 
 def detail_tables(answer: Answer, most: int) -> list[Listing]:
     shown = _by_variable(answer)
     tables = {key: value for key, value in answer["details"].items() if value and is_tabular(value)}
-    return [tabulate(words(key).capitalize(), value, most) for key, value in tables.items() if key not in shown]
+    return [
+        tabulate(words(key).capitalize(), _columns(value), most) for key, value in tables.items() if key not in shown
+    ]
+
+
+def _columns(rows: Any) -> Any:
+    """In a list of designs or of design points, each value and each limit state's beta gets a column of its own."""
+    if not isinstance(rows, list):
+        return rows
+    return [_flat(row) for row in rows]
+
+
+def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
+    own = {key: value for key, value in row.items() if not isinstance(value, Mapping)}
+    before, after = (
+        {f"{name} (value)" if name in own else name: value for name, value in row.get(key, {}).items()}
+        for key in ("parameters", "design_point")
+    )
+    return before | own | after | {f"beta of {name}": each["beta"] for name, each in row.get("components", {}).items()}

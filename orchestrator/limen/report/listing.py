@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from limen.report.terminal import interval_text
-from limen.report.wording import probability_text
+from limen.report.text import interval_text, probability_text
 
 _MOST_COLUMNS, _MOST_ITEMS, _LONGEST_CELL = 9, 12, 400
 
@@ -82,7 +81,8 @@ def tabulate(title: str, value: Any, most: int, digits: int = 5) -> Listing:
     rows = value if isinstance(value, Mapping) else {str(number): row for number, row in enumerate(value, 1)}
     if not all(isinstance(row, Mapping) for row in rows.values()):
         return listing(title, [], ([name, cell(item, name, digits)] for name, item in rows.items()), most)
-    keys = list(dict.fromkeys(key for row in rows.values() for key in row))
+    known = {key for row in rows.values() for key, item in row.items() if item is not None}
+    keys = list(dict.fromkeys(key for row in rows.values() for key in row if key in known))
     if len(keys) > _MOST_COLUMNS:
         title, keys = f"{title} (the first {_MOST_COLUMNS} of {len(keys):,} columns)", keys[:_MOST_COLUMNS]
     cells = ([name, *(cell(row.get(key), key, digits) for key in keys)] for name, row in rows.items())

@@ -11,11 +11,11 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from limen.campaign.folder import replacing
 from limen.campaign.journal import StoredAnswer
+from limen.campaign.storage import replacing
 from limen.report import findings, provenance, wording
 from limen.report.listing import listing
-from limen.report.terminal import printable
+from limen.report.text import printable
 
 _MOST_ROWS, _MOST_VARIABLES = 100, 25
 
@@ -50,8 +50,8 @@ def is_current(path: Path, stored: StoredAnswer) -> bool:
 
 
 def write_page(path: Path, stored: StoredAnswer, records: provenance.Records) -> None:
-    from limen.report.drawing import house_style, svg
-    from limen.report.plots import NAMES, Plots
+    from limen.report.plots.catalogue import NAMES, Plots
+    from limen.report.plots.drawing import house_style, svg
 
     answer, tables, plots = stored.answer, stored.study["tables"], Plots(stored)
     with house_style():

@@ -10,6 +10,7 @@ from limen.campaign.journal import StoredAnswer
 from limen.campaign.stored import StoredCampaign
 from limen.report.listing import Listing, cell, listing, shortened, tabulate
 from limen.solver.adapter import Outcome
+from limen.study.schema import NOT_PARAMETERS
 
 _MOST_INPUTS, _MOST_EXAMPLES, _LONGEST_LOG, _LONGEST_FORMULA = 100, 3, 1500, 3000
 _EXACT = 12
@@ -87,7 +88,7 @@ def inputs(tables: Mapping[str, Any]) -> list[Listing]:
 
 def _variables(tables: Mapping[str, Any]) -> Iterator[list[str]]:
     for name, written in tables["variables"].items():
-        parameters = {key: value for key, value in written.items() if key not in ("dist", "size", "unit")}
+        parameters = {key: value for key, value in written.items() if key not in NOT_PARAMETERS}
         components = f"[0..{written['size'] - 1}]" if "size" in written else ""
         yield [name + components, written["dist"], cell(parameters, digits=_EXACT), written.get("unit", "")]
 
@@ -100,7 +101,8 @@ def identity(stored: StoredAnswer, records: Records) -> list[Listing]:
     if "solver" in stored.study["tables"]:
         whole = hashlib.sha256(json.dumps(records.fingerprint, sort_keys=True).encode()).hexdigest()
         rows.append(["deck hash", whole])
-    files = (
-        [name.removeprefix("file "), digest] for name, digest in records.fingerprint.items() if name.startswith("file ")
-    )
+    deck = {
+        name.removeprefix("file "): digest for name, digest in records.fingerprint.items() if name.startswith("file ")
+    }
+    files = map(list, (deck | stored.study["files"]).items())
     return [listing("Reproduction", [], rows, len(rows)), listing("SHA-256 of each file", [], files, _MOST_INPUTS)]

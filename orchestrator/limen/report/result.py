@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from limen.campaign.folder import plain
 from limen.campaign.journal import StoredAnswer
+from limen.campaign.storage import plain
 from limen.errors import StudyError, suggest
-from limen.report.terminal import beta_text
+from limen.report.text import beta_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,7 @@ class Result:
 
         Raises `StudyError`, naming the plots that there are, if this result has nothing for that one.
         """
-        from limen.report.plots import NAMES, Plots
+        from limen.report.plots.catalogue import NAMES, Plots
 
         if name not in NAMES:
             raise StudyError(f"'{name}' is not a plot. {suggest(str(name), NAMES)}")

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from limen.report import findings, wording
 from limen.report.listing import Listing, cell, shortened
 from limen.report.result import Result
-from limen.report.terminal import printable, warning_lines
+from limen.report.text import printable, table, warning_lines
 
 _WIDTH = 100
 
@@ -29,8 +29,8 @@ def summary(result: Result) -> str:
         findings.variables(answer, 5),
         *findings.detail_tables(answer, 30 if result.beta is None else 6),
     ]
-    for table in tables:
-        lines += _table_lines(table)
+    for listing in tables:
+        lines += _table_lines(listing)
     details = "; ".join(f"{name} {text}" for name, text in findings.facts(answer).items())
     ending = [
         *_paragraphs([details and f"Details: {details}."]),
@@ -40,17 +40,13 @@ def summary(result: Result) -> str:
     return printable("\n".join([*lines, "", *ending]).rstrip())
 
 
-def _table_lines(table: Listing) -> list[str]:
-    if not table.rows:
+def _table_lines(listing: Listing) -> list[str]:
+    if not listing.rows:
         return []
-    rows = [[shortened(cell, 70) for cell in row] for row in (table.heading, *table.rows) if row]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    aligns = [str.ljust if is_text else str.rjust for is_text in table.is_text]
-    lines = [
-        "  ".join(align(text, width) for align, text, width in zip(aligns, row, widths, strict=True)) for row in rows
-    ]
-    more = [f"and {table.left_out:,} more, which --json lists"] if table.left_out else []
-    return ["", *([f"{table.title}:"] if table.title else []), *(f"  {line}".rstrip() for line in [*lines, *more])]
+    rows = [[shortened(cell, 70) for cell in row] for row in (listing.heading, *listing.rows) if row]
+    lines = table(rows, left=[index for index, is_text in enumerate(listing.is_text) if is_text])
+    more = [f"  and {listing.left_out:,} more, which --json lists"] if listing.left_out else []
+    return ["", *([f"{listing.title}:"] if listing.title else []), *lines, *more]
 
 
 def what_if_summary(found: wording.Answer) -> str:

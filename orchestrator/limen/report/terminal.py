@@ -1,59 +1,15 @@
 """Plain text for the terminal: a study's check, a campaign's status, and methods side by side."""
 
-import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+
+from limen.report.text import beta_text, duration, interval_text, number, printable, table, warning_lines
 
 if TYPE_CHECKING:
     from limen.report.result import Result
 
 _MOST_ROWS = 40
-
-
-def printable(text: str) -> str:
-    """Without the control characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
-
-
-def number(value: Any, form: str = ".4g") -> str:
-    return "-" if value is None else format(value, form)
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.1f} {unit}" if seconds < 10 * length else f"{seconds / length:.0f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
-
-
-def interval_text(interval: Sequence[float | None] | None) -> str:
-    lower, upper = interval or (None, None)
-    if lower is None or upper is None:
-        return f"above {lower:.3f}" if lower is not None else f"below {upper:.3f}" if upper is not None else "-"
-    return f"{lower:.3f} to {upper:.3f}"
-
-
-def beta_text(status: Mapping[str, Any]) -> str:
-    if status["beta"] is None:
-        return ""
-    return f"beta {status['beta']:.3f}" + (
-        f" ({interval_text(status['beta_interval'])})" * bool(status["beta_interval"])
-    )
-
-
-def table(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
-    """Aligned lines: the first `left` columns to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    aligned = (
-        [cell.ljust(widths[index]) if index < left else cell.rjust(widths[index]) for index, cell in enumerate(row)]
-        for row in rows
-    )
-    return [("  " + "  ".join(cells)).rstrip() for cells in aligned]
-
-
-def warning_lines(warnings: Iterable[str]) -> list[str]:
-    return [textwrap.fill(f"Warning: {warning}", 100, subsequent_indent="  ") for warning in warnings]
 
 
 def _runs_text(status: Mapping[str, Any]) -> str:
@@ -79,7 +35,10 @@ def status_text(status: Mapping[str, Any]) -> str:
         ("Time left", status["seconds_left"] and f"about {duration(status['seconds_left'])}"),
         ("Updated", status["updated"]),
     ]
-    lines = [f"{status['title'] or 'Campaign'}: {status['state']}", *table([row for row in rows if row[1]], left=2)]
+    lines = [
+        f"{status['title'] or 'Campaign'}: {status['state']}",
+        *table([row for row in rows if row[1]], left=range(2)),
+    ]
     warnings = warning_lines(status["warnings"]) if status["state"] == "finished" else []
     return printable("\n".join([*lines, status["message"], *warnings]).strip().replace("\n\nWarning", "\nWarning"))
 
@@ -90,7 +49,7 @@ def check_text(checked: Mapping[str, Any]) -> str:
     for name, row in variables[:_MOST_ROWS]:
         figures = (row["mean"], row["std"], *row["quantiles"].values())
         rows.append([name, row["dist"], row["unit"], *map(number, figures)])
-    lines = [checked["title"], "", *table(rows, left=3)]
+    lines = [checked["title"], "", *table(rows, left=range(3))]
     if len(variables) > _MOST_ROWS:
         lines.append(f"  and {len(variables) - _MOST_ROWS} more, which --json lists")
     lines += ["", f"At the medians: {checked['outcome']}"]
@@ -126,4 +85,4 @@ def comparison_text(results: Sequence["Result"]) -> str:
         figures = (number(result.beta, ".3f"), interval_text(result.beta_interval), number(result.pf, ".2e"))
         rows.append([result.method, result.status, *figures, f"{result.calls:,}", f"{result.new_calls:,}"])
     warnings = warning_lines(f"{result.method}: {warning}" for result in results for warning in result.warnings)
-    return printable("\n".join([results[0].title, *table(rows, left=2), *warnings]))
+    return printable("\n".join([results[0].title, *table(rows, left=range(2)), *warnings]))

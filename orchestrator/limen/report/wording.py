@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from limen.report.terminal import interval_text
+from limen.report.text import interval_text, probability_text
 
 Answer = Mapping[str, Any]
 
@@ -34,10 +34,6 @@ _STATUSES = {
 }
 
 
-def probability_text(pf: float) -> str:
-    return f"{pf:.3g}" if 0.01 <= pf < 0.999 else f"{pf:.2e}" if pf < 0.01 else f"{pf:.10g}"
-
-
 def distribution(written: Mapping[str, Any]) -> str:
     """From a `dist` and its parameters."""
     return f"{written['dist']} ({', '.join(f'{key} {value:.6g}' for key, value in written.items() if key != 'dist')})"
@@ -56,7 +52,7 @@ def _odds(pf: float) -> str:
 
 
 def _swept_betas(answer: Answer) -> list[float]:
-    return [row["beta"] for row in answer.get("details", {}).get("sweep", {}).values() if row["beta"] is not None]
+    return [row["beta"] for row in answer.get("details", {}).get("sweep", ()) if row["beta"] is not None]
 
 
 def headline(answer: Answer) -> str:
@@ -69,7 +65,7 @@ def headline(answer: Answer) -> str:
         bound = "" if interval == "-" else f" With 95% confidence it is {interval}."
         return f"There is no estimate of beta{' yet' if unfinished else ''}.{bound}"
     opening = "So far, beta" if unfinished else "Beta"
-    if design := answer.get("details", {}).get("design"):
+    if design := answer.get("details", {}).get("parameters"):
         chosen = ", ".join(f"{name} = {value:.5g}" for name, value in design.items())
         opening = f"For the design {chosen if len(design) <= 4 else 'found'}, beta"
     text = f"{opening} = {beta:.3f}"

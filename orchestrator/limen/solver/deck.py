@@ -5,7 +5,7 @@ import os
 import posixpath
 import re
 import traceback
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -32,10 +32,14 @@ _JINJA_NAMES = {"loop", "caller", "varargs", "kwargs", "self", "super"}
 class Deck:
     """Reads the study's folder until `seal`; from then on it needs only its own memory, and can be pickled."""
 
-    def __init__(self, folder: Path, adapter: Adapter) -> None:
+    def __init__(self, folder: Path, adapter: Adapter, macros: Mapping[str, str] | None = None) -> None:
+        """`macros` are texts to use in place of the installed libraries, by name."""
         self.folder = folder
+        self.macros: dict[str, str] = {}
+        """The libraries that the templates import."""
+        self._kept_macros = macros or {}
         self.sources: dict[str, File] = {}
-        """Every template, included ones too, by its path in the study's folder."""
+        """Every template of the user's, included ones too, by its path in the study's folder."""
         self.rendered: dict[str, str] = {}
         """The template of each rendered file, by the file's name in a run."""
         self.copied: dict[str, File] = {}
@@ -102,18 +106,28 @@ class Deck:
     def _source(self, name: str) -> str:
         if name in self.words:
             return self.words[name]
+        if name not in self.sources and (library := self._library(name)) is not None:
+            self.macros[name] = library
+            return source_text(library.encode())
         if name not in self.sources:
             self.sources[name] = self._find(name)
         return source_text(self.sources[name].data)
+
+    def _library(self, name: str) -> str | None:
+        relative = posixpath.normpath(name.replace("\\", "/"))
+        if name in self.macros or self._sealed or name in self.copied or not relative.startswith(_LIBRARY):
+            return self.macros.get(name)
+        if name in self._kept_macros:
+            return self._kept_macros[name]
+        installed = data_folder("templates") / relative.removeprefix(_LIBRARY)
+        return installed.read_text(encoding="utf-8") if installed.is_file() else None
 
     def _find(self, name: str) -> File:
         if name in self.copied:
             return self.copied[name]
         relative = posixpath.normpath(name.replace("\\", "/"))
         places = [root / relative for root in self._roots]
-        if relative.startswith(_LIBRARY):
-            places.insert(0, data_folder("templates") / relative.removeprefix(_LIBRARY))
-        elif not any(files.relative_name(place, root) for place in places for root in self._roots):
+        if not any(files.relative_name(place, root) for place in places for root in self._roots):
             raise ValueError(f"'{name}' is outside the study's folder. List it in `files`, and include it by its name")
         for place in places:
             if not self._sealed and place.is_file():

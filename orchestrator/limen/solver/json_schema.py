@@ -1,18 +1,17 @@
 """The study file's JSON Schema, with the keys of every installed adapter."""
 
-from importlib.metadata import entry_points
 from typing import Any
 
 from limen.methods.registry import METHODS
 from limen.probability.families import BY_MOMENTS
-from limen.solver.model import find_adapter
+from limen.solver.registry import find_adapter, solver_kinds
 from limen.study.schema import StudyFile
 
 
 def study_schema() -> dict[str, Any]:
     schema = StudyFile.model_json_schema()
     tables = schema["$defs"]
-    kinds = sorted({entry.name for entry in entry_points(group="limen.adapters")})
+    kinds = solver_kinds()
     tables["AnalysisSettings"]["properties"]["method"]["enum"] = list(METHODS)
     tables["Variable"]["properties"]["dist"]["examples"] = [*BY_MOMENTS, "beta"]
     solver = tables["SolverSettings"]

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from limen.errors import StudyError
 from limen.solver import files
 from limen.solver.files import File
-from limen.solver.scripts import with_neighbours
+from limen.solver.python_source import with_neighbours
 
 _LARGEST_CARRIED_PROGRAM = 20_000_000
 _SCRIPTS = (".py", ".sh", ".pl", ".rb", ".js", ".jl", ".r", ".jar", ".bat", ".ps1")

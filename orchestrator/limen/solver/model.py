@@ -9,22 +9,23 @@ import shutil
 import tempfile
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from limen.errors import LimenError, StudyError, suggest
+from limen.errors import LimenError, StudyError
 from limen.solver import logs
 from limen.solver.adapter import Adapter, Exit, Inputs, Job, Outcome, ResponseError, Verdict
 from limen.solver.deck import Deck
 from limen.solver.launcher import Launcher
 from limen.solver.record import Record
-from limen.solver.responses import check_file_response, in_any_file, read_file_response, reduce_states
+from limen.solver.registry import find_adapter
+from limen.solver.responses import check_file_response, in_any_file, read_file_response
+from limen.solver.states import reduce_states
 
 if TYPE_CHECKING:
-    from limen.solver.mesh.picture import Picture
     from limen.study.study import Study
 
 RUN_FILE = "limen-run.json"
@@ -35,31 +36,11 @@ _PRINTED_DIGITS = 6
 """What C, C++ and OpenSees recorders print unless told otherwise."""
 
 
-def find_adapter(kind: str) -> type[Adapter]:
-    installed = {entry.name.lower(): entry for entry in entry_points(group="limen.adapters")}
-    if kind not in installed:
-        raise StudyError(f"'{kind}' is not a known solver. {suggest(kind, sorted(installed))}", key="solver.kind")
-    try:
-        adapter: type[Adapter] = installed[kind].load()
-    except (ImportError, AttributeError) as error:
-        raise StudyError(f"its adapter cannot be loaded ({error}). Install it again.", key="solver.kind") from None
-    return adapter
-
-
-def picture_of(folder: Path) -> "Picture | None":
-    """The mesh and results in a run's folder, from whichever adapter knows them."""
-    for entry in entry_points(group="limen.adapters"):
-        with suppress(StudyError):
-            if picture := find_adapter(entry.name.lower()).picture(folder):
-                return picture
-    return None
-
-
 class Model:
     """Holds every file that a run needs, and can be pickled. It serves one run at a time."""
 
-    def __init__(self, study: "Study") -> None:
-        """Raises `StudyError` for a mistake in `[solver]`, `[responses]` or a template."""
+    def __init__(self, study: "Study", macros: Mapping[str, str] | None = None) -> None:
+        """`macros` replace the installed libraries. Raises `StudyError` for a mistake in the study or a template."""
         with study.blamed():
             if study.tables.solver is None:
                 raise StudyError("is missing, so there is nothing to run. Add it.", key="solver")
@@ -70,10 +51,12 @@ class Model:
             if self._adapter_type.needs_template and self.settings.template is None:
                 raise StudyError("is missing. Name the deck, such as 'truss.inp.j2'.", key="solver.template")
             self._start()
-            self._load(study.folder, study.inputs(study.medians))
+            self._load(study.folder, study.inputs(study.medians), macros)
         printed = any(in_any_file(each) and each.key is None for each in self._responses.values())
         self.digits = min(self._adapter.digits, _PRINTED_DIGITS) if printed else self._adapter.digits
         self.fingerprint = self._fingerprint()
+        """A hash of each thing of the user's that determines a run. Stored campaigns hold these labels and hashes."""
+        self.macros = self._deck.macros
 
     def _start(self) -> None:
         own = {name: response for name, response in self._responses.items() if not in_any_file(response)}
@@ -81,9 +64,9 @@ class Model:
         self._job: Job | None = None
         self._running = threading.Lock()
 
-    def _load(self, folder: Path, inputs: Inputs) -> None:
+    def _load(self, folder: Path, inputs: Inputs, macros: Mapping[str, str] | None) -> None:
         adapter = self._adapter
-        self._deck = deck = Deck(folder, adapter)
+        self._deck = deck = Deck(folder, adapter, macros)
         results = {Path(each.file).as_posix() for each in self._responses.values() if each.file}
         for name, response in self._responses.items():
             if in_any_file(response):

@@ -74,6 +74,10 @@ class CsvTable:
                     value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
                 except ValueError:
                     value = math.nan
+            else:
+                raise self._error(
+                    f"'{cell}' does not fit the file's decimal mark, '{mark or '.'}'. Use one mark.", line
+                )
         if not math.isfinite(value):
             found = f"'{cell[:40]}' is not a finite number" if cell else "a value is missing"
             raise self._error(f"{found}. Correct it, or remove the row.", line)

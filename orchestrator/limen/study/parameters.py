@@ -9,6 +9,7 @@ import numpy as np
 from limen.errors import StudyError, suggest
 from limen.probability.types import Array
 from limen.study.formula import Formula
+from limen.study.schema import NOT_PARAMETERS
 from limen.study.variables import numeric_constants
 
 Tables = dict[str, Any]
@@ -69,10 +70,10 @@ def _locate(tables: Tables, name: str) -> _Place:
     variables, constants = tables["variables"], numeric_constants(tables.get("constants", {}))
     parts = _NAME.fullmatch(name)
     owner, index, key = parts.groups() if parts else ("", None, None)
-    if key and owner in variables and key not in ("dist", "size", "unit"):
+    if key and owner in variables and key not in NOT_PARAMETERS:
         table, size = variables[owner], variables[owner].get("size") or 1
         if table.get(key) is None and (index or not (key in ("lower", "upper") or _EQUIVALENT.get(key) in table)):
-            given = [other for other in table if other not in ("dist", "size", "unit")]
+            given = [other for other in table if other not in NOT_PARAMETERS]
             raise StudyError(f"'{name}' changes a parameter that {owner} is not given by. {suggest(key, given)}")
     elif not key and owner in constants:
         table, key, size = tables["constants"], owner, constants[owner].size

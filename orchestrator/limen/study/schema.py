@@ -13,6 +13,9 @@ from limen.tables import AnyCase, Table
 MAX_VARIABLES = 20_000
 """Counting each component of a vector."""
 
+NOT_PARAMETERS = frozenset({"dist", "size", "unit"})
+"""The keys of a variable that are no parameter of its distribution."""
+
 Quantity = StrictFloat | str | list[StrictFloat | str]
 """A number, a formula of the constants, or a list of these with one for each component."""
 Constant = StrictBool | StrictInt | StrictFloat | str | list[Any]

@@ -1,5 +1,6 @@
 """A study that has been checked and is ready to run."""
 
+import hashlib
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -44,6 +45,9 @@ class Study:
         self._constants = numeric_constants(self.tables.constants)
         names, marginals = expand(self.tables.variables, self._constants)
         self.space = Space(names, marginals, self._correlation(names))
+        matrices = [table.file for table in self.tables.correlation if table.file]
+        self.file_hashes = {name: hashlib.sha256((self.folder / name).read_bytes()).hexdigest() for name in matrices}
+        """Of the files that the tables name, other than the solver's."""
         self.control = self._control_index()
         known = dict.fromkeys([*self.columns, *self._constants, *self.tables.responses])
         self.margins = Margins(self.tables.limit_state, known, self.tables.analysis.control)

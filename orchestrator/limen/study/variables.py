@@ -12,7 +12,7 @@ from limen.probability.families import make_marginal
 from limen.probability.marginals import Marginal
 from limen.probability.types import Array
 from limen.study.formula import Formula
-from limen.study.schema import MAX_VARIABLES, Variable
+from limen.study.schema import MAX_VARIABLES, NOT_PARAMETERS, Variable
 
 
 def _is_number(value: object) -> bool:
@@ -53,7 +53,7 @@ def expand(variables: Mapping[str, Variable], constants: Mapping[str, Array]) ->
     made: dict[tuple[Any, ...], Marginal] = {}
     for name, variable in variables.items():
         size = variable.size or 1
-        written = variable.model_dump(exclude={"dist", "size", "unit"}, exclude_none=True)
+        written = variable.model_dump(exclude=set(NOT_PARAMETERS), exclude_none=True)
         parameters = {
             key: parameter_values(value, size, constants, f"variables.{name}.{key}") for key, value in written.items()
         }

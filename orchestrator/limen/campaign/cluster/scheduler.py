@@ -8,8 +8,9 @@ from typing import Any
 
 import psutil
 
+from limen.campaign.cluster.batch_fleet import BatchFleet
 from limen.campaign.cluster.credentials import create_credentials, dask_settings, load_credentials
-from limen.campaign.cluster.fleet import BatchFleet, Fleet, LocalFleet
+from limen.campaign.cluster.fleet import Fleet, LocalFleet
 from limen.campaign.cluster.place import choose_place, retire_place
 from limen.campaign.folder import Folder
 from limen.errors import LimenError, StudyError, suggest

@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from limen.campaign.cluster import spool
-from limen.campaign.folder import Folder, cannot_write
+from limen.campaign.folder import Folder
 from limen.campaign.run import Identity, Run
+from limen.campaign.storage import cannot_write
 from limen.errors import LimenError
 from limen.solver.adapter import Inputs, Outcome
 from limen.solver.record import Record

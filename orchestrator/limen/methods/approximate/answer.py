@@ -5,10 +5,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from limen.errors import listed
 from limen.methods.approximate.modes import Mode
 from limen.methods.approximate.probe import OutOfRuns
-from limen.methods.approximate.system import Analysis, Path, bounds, index_and_pf, system_index
+from limen.methods.approximate.system import Analysis, Path, bounds, system_index
 from limen.methods.estimate import Checkpoint, Estimate
+from limen.probability.index import index_and_pf
 from limen.probability.multinormal import intersection
 from limen.probability.space import Space
 from limen.probability.types import Array
@@ -26,13 +28,13 @@ def first_order(analysis: Analysis, paths: Sequence[Path] | None = None) -> Esti
         return replace(no_answer(analysis.failed), components=components)
     if remote := [mode.name for mode in modes if not mode.planes]:
         warnings.append(
-            f"Left out, as nothing was seen to bring them near failure: {listing(remote)}. "
+            f"Left out, as nothing was seen to bring them near failure: {listed(remote)}. "
             "That is right for an unloaded member; a pass/fail limit state needs a sampling method."
         )
     if unsettled := [path.label for path in paths if path.unsettled]:
         warnings.append(
             f"The point where these fail together was not found, so their separate planes stand in: "
-            f"{listing(unsettled)}. Check with method = 'importance'."
+            f"{listed(unsettled)}. Check with method = 'importance'."
         )
     cuts = [path.cut for path in paths]
     beta = system_index(cuts if analysis.is_system else cuts[:1]) if cuts else math.inf
@@ -54,10 +56,9 @@ def first_order(analysis: Analysis, paths: Sequence[Path] | None = None) -> Esti
         details["iterations"] = len(modes[0].first.trail)
     if not analysis.is_system and len(paths) > 1:
         estimates["all_design_points"] = together = index_and_pf(system_index(cuts))
-        details["design_points"] = {
-            f"{number}: beta = {path.planes[0].beta:.4f}": space.describe(path.planes[0].foot)
-            for number, path in enumerate(paths, 1)
-        }
+        details["design_points"] = [
+            {**index_and_pf(path.planes[0].beta), "design_point": space.describe(path.planes[0].foot)} for path in paths
+        ]
         if beta - together["beta"] > 0.005:
             warnings.append(
                 f"There are {len(paths)} design points. Beta is that of the nearest; together they give "
@@ -108,11 +109,7 @@ def bend_warnings(modes: Iterable[Mode]) -> list[str]:
     least = min((mode.planes[0].beta for mode in found), default=0.0)
     bent = [mode.name or "g" for mode in found if not 0.55 < mode.bend < 2 and mode.planes[0].beta < least + 1]
     advice = "Check with method = 'sorm' or 'importance'."
-    return [f"The surface of {listing(bent)} is far from a plane, so FORM's pf is rough. {advice}"] if bent else []
-
-
-def listing(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")
+    return [f"The surface of {listed(bent)} is far from a plane, so FORM's pf is rough. {advice}"] if bent else []
 
 
 def _sentence(subject: str) -> str:

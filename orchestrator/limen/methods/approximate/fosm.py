@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from limen.methods.approximate.answer import listing
+from limen.errors import listed
 from limen.methods.approximate.probe import Chart, Flat, Margin, OutOfRuns, Probe, Stuck, expect_runs
-from limen.methods.approximate.system import index_and_pf, system_index
+from limen.methods.approximate.system import system_index
 from limen.methods.components import SYSTEM, response
 from limen.methods.context import Context
 from limen.methods.estimate import Estimate
+from limen.probability.index import index_and_pf
 from limen.probability.multinormal import Cut
 from limen.probability.types import Array
 
@@ -81,7 +82,7 @@ async def _linearise(context: Context) -> Estimate:
     return Estimate(
         status="complete",
         **index_and_pf(beta),
-        warnings=(_CAUTION, *([f"Left out, as no variable changes them: {listing(flat)}."] if flat else [])),
+        warnings=(_CAUTION, *([f"Left out, as no variable changes them: {listed(flat)}."] if flat else [])),
         importance=dict(zip(space.names, (shares / shares.sum()).tolist(), strict=True)),
         components={name: index_and_pf(betas[name]) if name in betas else unmoved for name in centre.components},
         details={"limit_states": {name or "g": row for name, row in moments.items()}}

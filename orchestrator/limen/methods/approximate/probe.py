@@ -1,6 +1,5 @@
 """Runs at chosen points, and gradients from them. No point is asked for twice, however many limit states want it."""
 
-import hashlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -9,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from limen.methods.components import SYSTEM, column, response
-from limen.methods.context import Batch, Context, Values
+from limen.methods.context import Batch, Context, Values, plan_name
 from limen.probability.types import Array
 
 FINEST_STEP, WIDEST_STEP = 2.0**-10, 0.5
@@ -29,12 +28,6 @@ class OutOfRuns(Stuck):
 class Flat(Stuck):
     def __init__(self) -> None:
         super().__init__("g does not change with any variable")
-
-
-def digest(*parts: object) -> str:
-    """A short name for these values. A plan that is named by what it follows from can never be misapplied."""
-    data = [part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode() for part in parts]
-    return hashlib.blake2b(b"|".join(data), digest_size=8).hexdigest()
 
 
 def step_for(digits: int) -> float:
@@ -90,7 +83,7 @@ class Probe:
 
     def planned(self, plan: Callable[[], Array], *basis: object) -> Array:
         """`plan()`, through the journal. `basis` is everything that it follows from."""
-        return self.context.decide(digest(*basis), lambda: {"points": plan()})["points"]
+        return self.context.decide(plan_name(*basis), lambda: {"points": plan()})["points"]
 
 
 def _collect(sources: Sequence[tuple[Values, list[int]]], only: str | None) -> Values:

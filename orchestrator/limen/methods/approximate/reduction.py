@@ -3,7 +3,8 @@
 import numpy as np
 
 from limen.methods.approximate.hlrf import ITERATIONS, Plane, Search, advance, search
-from limen.methods.approximate.probe import Chart, Margin, OutOfRuns, Stuck, digest
+from limen.methods.approximate.probe import Chart, Margin, OutOfRuns, Stuck
+from limen.methods.context import plan_name
 from limen.probability.types import Array
 
 _GAIN = 0.001
@@ -63,7 +64,7 @@ async def _solve(margin: Margin, whole: Plane, wanted: Array) -> Plane | None:
     key = (margin.label, whole.point, settings.reduction, settings.dominant)
     axes = probe.planned(lambda: wanted, "axes", *key)
     start = probe.planned(lambda: axes @ whole.point, "start", *key)
-    reduced = margin.within(Chart(digest(axes), lambda rows: rows @ axes))
+    reduced = margin.within(Chart(plan_name(axes), lambda rows: rows @ axes))
     inner = await search(reduced, start, iterations=ITERATIONS)
     if isinstance(inner.problem, OutOfRuns):
         raise inner.problem

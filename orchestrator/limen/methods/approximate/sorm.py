@@ -10,11 +10,11 @@ from scipy.linalg import null_space
 from limen.methods.approximate.answer import bend_warnings, first_order
 from limen.methods.approximate.hlrf import Plane
 from limen.methods.approximate.probe import Margin, OutOfRuns, Probe, Stuck, expect_runs
-from limen.methods.approximate.system import Analysis, Path, analyse, index_and_pf, system_index
+from limen.methods.approximate.system import Analysis, Path, analyse, system_index
 from limen.methods.context import Context, gather
 from limen.methods.estimate import Checkpoint, Estimate
 from limen.probability.curvature import second_order
-from limen.probability.multinormal import index_of
+from limen.probability.index import index_and_pf, index_of
 from limen.probability.types import Array
 
 _MATTERS = 2.0
@@ -44,7 +44,7 @@ async def sorm(context: Context) -> Estimate:
         by_formula[id(path)] = formulas
         if path is lone[0] and not analysis.is_system:
             estimates |= {name: _formula(value) for name, value in formulas.items()}
-            first = replace(first, details={**first.details, "curvatures": _numbered(curvatures)})
+            first = replace(first, details={**first.details, "curvatures": curvatures.tolist()})
         spread = [math.inf if value is None else abs(index_of(value) - beta) for value in formulas.values()]
         if abs(plane.beta) < 7 and max(spread) > 0.02 * max(abs(beta), 1):
             warnings.append(f"The second-order formulas disagree for {subject}. Check with method = 'importance'.")
@@ -124,7 +124,3 @@ def _formula(pf: float | None) -> dict[str, Any]:
     if pf is None:
         return {"beta": None, "pf": None, "reason": "the surface bends too much towards the origin"}
     return {"beta": index_of(pf), "pf": pf}
-
-
-def _numbered(curvatures: Array) -> dict[str, float]:
-    return {str(number): value for number, value in enumerate(curvatures.tolist(), 1)}

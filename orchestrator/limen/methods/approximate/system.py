@@ -2,25 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from limen.methods.approximate.hlrf import Plane
 from limen.methods.approximate.modes import Mode, find_mode
 from limen.methods.approximate.probe import Margin, OutOfRuns, Probe, Stuck
 from limen.methods.components import SYSTEM
 from limen.methods.context import gather
-from limen.probability.multinormal import (
-    Cut,
-    ditlevsen_bounds,
-    index_of,
-    intersection,
-    nearest_point,
-    simple_bounds,
-    union,
-)
+from limen.probability.index import index_of
+from limen.probability.multinormal import Cut, ditlevsen_bounds, intersection, nearest_point, simple_bounds, union
 from limen.probability.types import Array
 
 _JOINT_ITERATIONS = 12
@@ -143,10 +134,6 @@ def system_index(cuts: Sequence[Cut]) -> float:
         return weakest
     beta = index_of(union(cuts))
     return weakest if beta < -7 or (beta == np.inf and weakest > 30) else beta
-
-
-def index_and_pf(beta: float) -> dict[str, Any]:
-    return {"beta": beta, "pf": float(ndtr(-beta))}
 
 
 def bounds(cuts: Sequence[Cut]) -> dict[str, dict[str, float]]:

@@ -7,15 +7,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from limen.errors import StudyError
-from limen.methods.approximate.answer import bend_warnings, first_order, listing, no_answer
+from limen.errors import StudyError, listed
+from limen.methods.approximate.answer import bend_warnings, first_order, no_answer
 from limen.methods.approximate.modes import Mode, find_mode
 from limen.methods.approximate.probe import OutOfRuns, Probe, expect_runs
-from limen.methods.approximate.system import Analysis, Path, analyse, find_paths, index_and_pf, system_index
+from limen.methods.approximate.system import Analysis, Path, analyse, find_paths, system_index
 from limen.methods.components import column
 from limen.methods.context import Context, gather
 from limen.methods.estimate import Estimate
-from limen.probability.multinormal import index_of, intersection, union
+from limen.probability.index import index_and_pf, index_of
+from limen.probability.multinormal import intersection, union
 
 _NEGLIGIBLE = 0.01
 """The share of pf that the members which were never removed may hold between them."""
@@ -86,7 +87,7 @@ async def _second_level(analysis: Analysis) -> Estimate:
     warnings = list(estimate.warnings)
     if doubts:
         warnings.append(
-            f"Without {listing(doubts)} the solver gave no answer, which was taken as collapse. If that is so, "
+            f"Without {listed(doubts)} the solver gave no answer, which was taken as collapse. If that is so, "
             "set nonconvergence = 'failure' in [solver]."
         )
     if _total(waiting) > _NEGLIGIBLE * pf:

@@ -9,16 +9,13 @@ import numpy as np
 from limen.errors import StudyError
 from limen.methods.approximate.answer import first_order
 from limen.methods.approximate.hlrf import Plane
-from limen.methods.approximate.probe import Margin, OutOfRuns, Probe, digest
+from limen.methods.approximate.probe import Margin, OutOfRuns, Probe
 from limen.methods.approximate.system import Analysis, analyse, system_index
 from limen.methods.components import NOT_ASSESSED
-from limen.methods.context import Context, Parameters, gather
+from limen.methods.context import Context, Parameters, gather, plan_name
 from limen.methods.design.table import WHOLE_SYSTEM, Design
 from limen.methods.estimate import Estimate
-from limen.methods.registry import find_method
-
-GRADIENT_METHODS = ("fosm", "form", "sorm", "unzipping")
-"""They take the runs that they need; the others would take all there are."""
+from limen.methods.registry import GRADIENT_METHODS, find_method
 
 
 def required_design(context: Context) -> Design:
@@ -40,7 +37,7 @@ def inner_context(context: Context, method: str, parameters: Parameters, runs: f
     settings = context.settings
     limited = method not in GRADIENT_METHODS and math.isfinite(runs)
     return context.child(
-        digest(method, sorted(parameters.items())),
+        plan_name(method, sorted(parameters.items())),
         parameters=parameters,
         method=method,
         max_calls=max(int(runs), 1) if limited else None,

@@ -5,25 +5,16 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from limen.errors import StudyError
-from limen.methods.approximate.answer import listing
+from limen.errors import StudyError, listed
 from limen.methods.components import NOT_ASSESSED
 from limen.methods.context import Context, Parameters
-from limen.methods.design.assess import (
-    GRADIENT_METHODS,
-    Assessment,
-    Assessor,
-    describe,
-    inner_context,
-    read_betas,
-    required_design,
-)
+from limen.methods.design.assess import Assessment, Assessor, describe, inner_context, read_betas, required_design
 from limen.methods.design.optimise import optimise
 from limen.methods.design.sizing import size
 from limen.methods.design.table import WHOLE_SYSTEM, Design
 from limen.methods.design.targets import NoDesign, Targets
 from limen.methods.estimate import Estimate
-from limen.methods.registry import find_method
+from limen.methods.registry import GRADIENT_METHODS, find_method
 
 _SEARCH_SHARE = 0.75
 """Of `max_calls`; the rest is kept for the verification."""
@@ -48,10 +39,10 @@ async def design(context: Context) -> Estimate:
     context.progress = lambda: verifier.progress() if verifier.progress else Estimate(status="unfinished")
     checked = await find_method(table.verify)(verifier)
     rows = _compare(targets, found, checked)
-    details: dict[str, Any] = {"design": dict(found.parameters)}
+    details: dict[str, Any] = {"parameters": dict(found.parameters)}
     if problem.cost is not None:
         details["cost"] = problem.cost(found.parameters)
-    details |= {"constraints": rows, "assessed_by": table.method, "verified_by": table.verify}
+    details |= {"constraints": rows, "method": table.method, "verify": table.verify}
     warnings = [*_verdict(rows, table.method, table.verify), *found.estimate.warnings, *checked.warnings]
     return replace(
         checked,
@@ -122,9 +113,9 @@ def _verdict(rows: dict[str, dict[str, Any]], method: str, verify: str) -> list[
     if missed:
         cure = "set method = 'sorm' or 'importance' in [design]" if method in GRADIENT_METHODS else "raise max_calls"
         warnings.append(
-            f"By {verify}, the design misses its target: {listing(missed)}. The beta of {method} is too high here. "
+            f"By {verify}, the design misses its target: {listed(missed)}. The beta of {method} is too high here. "
             f"Raise the target by the difference, or {cure}."
         )
     if unseen:
-        warnings.append(f"Not verified, as {verify} gave no beta: {listing(unseen)}. Raise `samples` or max_calls.")
+        warnings.append(f"Not verified, as {verify} gave no beta: {listed(unseen)}. Raise `samples` or max_calls.")
     return warnings

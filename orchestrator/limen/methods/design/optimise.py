@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import linprog, minimize
 
-from limen.methods.approximate.probe import digest
-from limen.methods.context import Parameters, Plan, gather
+from limen.methods.context import Parameters, Plan, gather, plan_name
 from limen.methods.design.assess import Assessment, Assessor, describe
 from limen.methods.design.targets import NoDesign, Targets
 from limen.probability.types import Array
@@ -41,7 +40,7 @@ async def optimise(
         slopes = await _slopes(assessor, targets, current, position, design)
         wanted = partial(_next_position, price, position, surplus - assessor.noise / 2, slopes)
         while True:
-            name = digest("optimise", targets.written, position, moves)
+            name = plan_name("optimise", targets.written, position, moves)
             following = assessor.context.decide(name, partial(wanted, moves))["position"]
             step = following - position
             saving = (price(position) - price(following)) / (abs(price(position)) or 1.0)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from limen.methods.approximate.probe import digest
+from limen.methods.context import plan_name
 from limen.methods.design.assess import Assessment, Assessor
 from limen.methods.design.targets import NoDesign, Targets
 
@@ -35,7 +35,7 @@ async def size(assessor: Assessor, targets: Targets, name: str, lower: float, up
         # Aimed a little above the target, so that the last design meets it.
         share = float(np.clip((assessor.noise / 2 - shortfall) / (surplus - shortfall or 1.0), 1e-6, 1 - 1e-6))
         plan = {"value": np.array([weak + share * (strong - weak)])}
-        planned = assessor.context.decide(digest("size", targets.written, weak, strong), plan.copy)
+        planned = assessor.context.decide(plan_name("size", targets.written, weak, strong), plan.copy)
         value, excess, found = await attempt(float(planned["value"][0]), strong)
         if excess >= 0:
             strong, surplus, best, shortfall = value, excess, found, shortfall / (2 if last_met else 1)

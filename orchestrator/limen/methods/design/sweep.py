@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from limen.errors import StudyError
 from limen.methods.context import Context, Parameters, gather
@@ -13,7 +12,7 @@ from limen.methods.estimate import Estimate
 from limen.methods.registry import find_method
 
 _AT_ONCE = 16
-_COLUMNS = ("beta", "pf", "status", "beta_interval")
+_KEYS = ("beta", "beta_interval", "pf", "status", "components")
 
 
 async def sweep(context: Context) -> Estimate:
@@ -34,27 +33,18 @@ async def sweep(context: Context) -> Estimate:
 
 
 def _tabulate(designs: Sequence[Parameters], found: Sequence[Estimate], method: str) -> Estimate:
-    headings = {name: f"{name} (parameter)" if name in _COLUMNS else name for name in designs[0]}
-    components = dict.fromkeys(name for estimate in found for name in estimate.components)
-    bounded = any(estimate.beta_interval for estimate in found)
-    rows: dict[str, dict[str, Any]] = {}
+    rows = []
     doubts: dict[str, list[Parameters]] = {}
     for design, estimate in zip(designs, found, strict=False):
-        row: dict[str, Any] = {headings[name]: value for name, value in design.items()}
-        row |= {"beta": estimate.beta, "pf": estimate.pf, "status": estimate.status}
-        if bounded:
-            row["beta_interval"] = estimate.beta_interval
-        row |= {f"beta of {name}": estimate.components.get(name, {}).get("beta") for name in components}
-        rows[str(len(rows) + 1)] = row
+        rows.append({"parameters": design} | {key: getattr(estimate, key) for key in _KEYS})
         for warning in estimate.warnings:
             doubts.setdefault(warning, []).append(design)
     missing = sum(estimate.beta is None for estimate in found)
     warnings = [f"{missing} of {len(designs)} designs have no beta."] if missing else []
     for warning, where in sorted(doubts.items(), key=lambda item: -len(item[1]))[:5]:
         warnings.append(f"At {describe(where[0])}{f' and {len(where) - 1} more' if where[1:] else ''}: {warning}")
-    axes = dict(zip(("sweep_x", "sweep_y"), headings.values(), strict=False)) if len(headings) <= 2 else {}
     return Estimate(
         status="complete" if missing < len(designs) else "not_converged",
         warnings=tuple(warnings),
-        details={"sweep": rows, "assessed_by": method, **axes},
+        details={"sweep": rows, "method": method},
     )

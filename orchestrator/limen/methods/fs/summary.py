@@ -63,7 +63,7 @@ def summarise(context: Context, survey: Survey, outlying: Mapping[str, float], w
         "samples": count,
         "sampler": geometry.sampler,
         "search": "none" if survey.direct else settings.search,
-        "runs_per_resistance": context.calls / count if count else None,
+        "calls_per_resistance": context.calls / count if count else None,
         "unresolved": int(roots.unresolved.sum()),
         "headline": found.headline,
     }

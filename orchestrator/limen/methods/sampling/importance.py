@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from limen.methods.approximate.answer import first_order
-from limen.methods.approximate.probe import OutOfRuns, Probe, digest
+from limen.methods.approximate.probe import OutOfRuns, Probe
 from limen.methods.approximate.system import Analysis, analyse
-from limen.methods.context import Context
+from limen.methods.context import Context, plan_name
 from limen.methods.estimate import Estimate
 from limen.methods.sampling.centres import design_centres, pilot_centres, scout
 from limen.methods.sampling.mixture import Mixture
@@ -41,7 +41,9 @@ async def importance(context: Context) -> Estimate:
             "The search for failure regions ended before it had stopped finding them, so pf may be too low. "
             "Raise max_calls, or check with method = 'subset'."
         )
-    name = digest("mixture", context.calls, centres.shape, *(plane.point for p in analysis.paths for plane in p.planes))
+    name = plan_name(
+        "mixture", context.calls, centres.shape, *(plane.point for p in analysis.paths for plane in p.planes)
+    )
     plan = context.decide(name, lambda: {"centres": centres, "shares": shares / (shares.sum() or 1.0)})
     mixture = Mixture(plan["centres"], plan["shares"], context.rng("importance"))
     tally = Tally(context.problem.space, mixture.heaviest)

@@ -12,7 +12,7 @@ from limen.methods.context import Context
 from limen.methods.estimate import Checkpoint, Estimate
 from limen.methods.sampling.levels import Climb, climb
 from limen.methods.sampling.tally import ENOUGH_FAILURES, shares, unanswered
-from limen.probability.multinormal import index_of
+from limen.probability.index import index_of
 
 _DEFAULT_SIZE, _LARGEST_SIZE, _LEAST_SIZE = 2000, 100_000, 50
 _EXPECTED_LEVELS = 8
@@ -95,7 +95,7 @@ def _pool(context: Context, climbs: list[Climb]) -> Estimate:
         history=tuple(history),
         details={
             "samples": sum(each.size for each in climbs),
-            "levels": {str(n): {"g": g, "probability": p} for n, (g, p) in enumerate(largest.thresholds, 1)},
+            "levels": [{"g": g, "probability": below} for g, below in largest.thresholds],
         },
     )
 

@@ -10,7 +10,7 @@ from scipy.special import betaincinv, ndtr, stdtrit
 from limen.methods.components import SYSTEM, column
 from limen.methods.context import Values
 from limen.methods.estimate import Checkpoint, Estimate
-from limen.probability.multinormal import index_of
+from limen.probability.index import index_of
 from limen.probability.space import Space
 from limen.probability.types import Array
 

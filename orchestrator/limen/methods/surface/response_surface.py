@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from limen.methods.approximate.answer import listing
+from limen.errors import listed
 from limen.methods.components import SYSTEM, column
 from limen.methods.context import Context, Plan, Values
 from limen.methods.estimate import Estimate, Status
 from limen.methods.sampling.tally import unanswered
 from limen.methods.surface.surrogate import Surrogate, integrate
 from limen.probability.chaos import MAX_DEGREE, Basis, Chaos, fit_chaos, fit_quadratic
-from limen.probability.multinormal import index_of
+from limen.probability.index import index_of
 from limen.probability.samplers import Hypercube
 from limen.probability.types import Array
 
@@ -135,7 +135,7 @@ def _conclude(context: Context, rounds: list[_Round]) -> Estimate:
         warnings.append("The polynomial fits g poorly, and its beta is rough. Take more samples, or use 'guided-fs'.")
     if flat := [name for name in surrogate if np.ptp(_answered(rounds, name)[1]) == 0]:
         warnings.append(
-            f"The same in every run, and so taken as constant: {listing(flat)}. "
+            f"The same in every run, and so taken as constant: {listed(flat)}. "
             "That is right for an unloaded member; a pass/fail limit state needs a sampling method."
         )
     if lost := int(np.isnan(g).sum()):

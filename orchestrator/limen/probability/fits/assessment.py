@@ -78,7 +78,7 @@ def assess(
     unknown = np.isnan(limits.below) | np.isnan(limits.above)
     if unknown.all():
         warning = "No resistance was found, so there is no estimate."
-        reasons = {name: {"beta": None, "reason": "there are no resistances"} for name in NAMES}
+        reasons = {name: {"beta": None, "pf": None, "reason": "there are no resistances"} for name in NAMES}
         return Assessment(estimates=reasons, warnings=(warning,))
     if extremes is not None:
         extremes = (Limits(*(part[kept] for part in extremes[0])), Limits(*(part[kept] for part in extremes[1])))
@@ -174,7 +174,7 @@ def _interval(sample: Sample, found: Estimates, load: Load) -> tuple[float, floa
 
 def _entry(name: str, found: Estimates) -> dict[str, Any]:
     if name not in found.pf:
-        return {"beta": None, "reason": found.reasons[name]}
+        return {"beta": None, "pf": None, "reason": found.reasons[name]}
     pf = found.pf[name]
     entry: dict[str, Any] = {"beta": -float(ndtri(pf[0])), "pf": float(pf[0])}
     if len(pf) > 1:

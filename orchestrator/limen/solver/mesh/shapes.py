@@ -1,8 +1,6 @@
 """A study's mesh, with the imperfection shapes that its deck reads from other files."""
 
-import re
 from dataclasses import replace
-from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +11,7 @@ from limen.solver.mesh.formats import read_source
 from limen.solver.mesh.mesh import digest
 from limen.solver.mesh.reading import explained, in_space, read_mesh
 from limen.solver.mesh.source import places
-from limen.solver.numbers import parse_number
-from limen.study.text import decode
+from limen.study.csv_table import read_csv
 
 _CURE = "A shape is a table of plain numbers, with the nodes' first, or a mesh that has point data."
 _SAME_PLACE = 1e-5
@@ -49,12 +46,8 @@ class StudyMesh:
         return self._shapes[name, field]
 
     def _by_label(self, path: Path) -> np.ndarray:
-        lines = [line.replace('"', "").strip(" \t,;") for line in decode(files.load(path).data).split("\n")]
-        lines = [line for line in lines if line and not line.startswith(("#", "**", "sep="))]
-        lines = list(dropwhile(lambda line: not line[0].isdecimal(), lines))
-        # Where semicolons or tabs part the columns, a comma is a decimal mark.
-        lines = [line.replace(",", ".") if re.search(r";|\d\t", line) else line for line in lines]
-        rows = [[parse_number(word) for word in re.split(r"\s*[,;]\s*|\s+", line)] for line in lines]
+        written = read_csv(path)
+        rows = [[written.number(cell, line) for cell in cells] for line, cells in written.rows]
         if {len(row) for row in rows} not in ({2}, {4}):
             raise ValueError("each line must hold a node's number, then one value or three")
         table = np.array(rows)

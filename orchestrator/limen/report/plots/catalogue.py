@@ -8,17 +8,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from limen.campaign.journal import StoredAnswer
-from limen.report import resistance_plots
-from limen.report.drawing import LOAD, PALE, SAMPLE, Plot, add_legend, blank, house_style, label
-from limen.report.lines import Lines, stored_lines
-from limen.report.sweep_plot import sweep_figure
+from limen.report.loads.lines import Lines, stored_lines
+from limen.report.plots.drawing import LOAD, PALE, SAMPLE, add_legend, blank, house_style, label
+from limen.report.plots.resistance import fragility, resistance, tail
+from limen.report.plots.sweep import sweep
 from limen.report.wording import Answer
 
 _MOST_BARS = 12
 
 
 def _convergence(answer: Answer) -> Figure | None:
-    points = [[point[key] for key in ("calls", "beta", "lower", "upper")] for point in answer["history"]]
+    points = [[row["calls"], row["beta"], *(row["beta_interval"] or (None, None))] for row in answer["history"]]
     calls, beta, lower, upper = np.array([point for point in points if point[1] is not None], float).reshape(-1, 4).T
     if len(calls) < 2:
         return None
@@ -67,22 +67,15 @@ def _importance(answer: Answer) -> Figure | None:
     return figure
 
 
-def _sweep(answer: Answer) -> Figure | None:
-    if (figure := sweep_figure(answer["details"], answer["target_beta"])) is not None:
-        figure.__class__ = Plot
-        figure.set_size_inches(min(figure.get_figwidth(), 9.5), 3.6)
-    return figure
-
-
 _OF_LINES: dict[str, Callable[[Lines], Figure | None]] = {
-    "resistance": resistance_plots.resistance,
-    "tail": resistance_plots.tail,
-    "fragility": resistance_plots.fragility,
+    "resistance": resistance,
+    "tail": tail,
+    "fragility": fragility,
 }
 _OF_ANSWER: dict[str, Callable[[Answer], Figure | None]] = {
     "convergence": _convergence,
     "importance": _importance,
-    "sweep": _sweep,
+    "sweep": sweep,
 }
 NAMES = (*_OF_LINES, *_OF_ANSWER)
 

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from limen.methods.search.scale import ENOUGH
 from limen.probability.marginals import FARTHEST, Marginal
 from limen.probability.types import Array
-from limen.report.lines import Lines
+from limen.report.loads.lines import Lines
 from limen.report.wording import Answer, with_cure
 
 _ROUGH = 0.1

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from limen.probability.types import Array
-from limen.report.drawing import INK, LOAD, PALE, SAMPLE, add_legend, blank, label
-from limen.report.lines import Lines
+from limen.report.loads.lines import Lines
+from limen.report.plots.drawing import INK, LOAD, PALE, SAMPLE, add_legend, blank, label
 
 _CURVES: dict[str, dict[str, Any]] = {
     "gld": {"color": "#c98a00", "linestyle": "--", "linewidth": 1},

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from limen.campaign.answer import build_answer
-from limen.campaign.folder import Folder, write_json
+from limen.campaign.folder import Folder
 from limen.campaign.journal import StoredAnswer
 from limen.campaign.ledger import Tally
 from limen.campaign.opening import open_campaign
-from limen.campaign.status import idle_status, write_status
+from limen.campaign.status import write_ending
 from limen.errors import StudyError
 from limen.methods.estimate import Estimate
 from limen.probability.fits.assessment import assess
-from limen.report.load import Load
+from limen.report.loads.load import Load
 from limen.report.wording import with_cure
 from limen.study.csv_table import read_csv
 from limen.study.study import Study
@@ -84,5 +84,4 @@ def store(stored: StoredAnswer, folder: Folder) -> None:
             raise StudyError("holds a study's campaign. Give another --out.", file=folder.path)
         journal.set_answer(METHOD, stored)
         journal.commit()
-        write_status(folder, stored.answer | {"expected_calls": None} | idle_status("finished"))
-        write_json(folder.result, stored.answer)
+        write_ending(folder, stored.answer, "finished")

@@ -10,13 +10,13 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from limen.campaign.answer import verdict_of
-from limen.campaign.folder import plain
+from limen.campaign.storage import plain
 from limen.campaign.stored import StoredCampaign
 from limen.errors import LimenError, StudyError
 from limen.methods.estimate import Estimate
-from limen.report.lines import Lines, stored_lines
-from limen.report.load import Load
-from limen.report.reloading import Reloading
+from limen.report.loads.lines import Lines, stored_lines
+from limen.report.loads.load import Load
+from limen.report.loads.reloading import Reloading
 
 _WITH_LINES = ("guided-fs", "fs", "fit")
 _STRIDES = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 512, 4096)

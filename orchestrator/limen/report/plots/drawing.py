@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from limen.report.listing import shortened
-from limen.report.terminal import printable
+from limen.report.text import printable
 
 INK, SAMPLE, LOAD, PALE = "#1a1a1a", "#2b6090", "#b5432e", "#c5d5e6"
 _WIDTH = 7.2

@@ -13,7 +13,7 @@ from limen.methods.settings import AnalysisSettings
 from limen.probability.fits.assessment import Assessment, assess
 from limen.probability.marginals import Marginal
 from limen.probability.types import Array
-from limen.report.load import Load, stored_load
+from limen.report.loads.load import Load, stored_load
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,9 +8,9 @@ from typing import Any
 from limen.errors import StudyError
 from limen.probability.families import make_marginal
 from limen.probability.marginals import Marginal
+from limen.study.schema import NOT_PARAMETERS
 from limen.study.variables import numeric_constants, parameter_values
 
-_NOT_PARAMETERS = ("dist", "size", "unit")
 _ENDS, _SPREADS = {"lower", "upper"}, {"std", "cov"}
 _MOMENTS = {"mean", *_SPREADS}
 
@@ -73,6 +73,6 @@ def stored_load(tables: Mapping[str, Any], name: str) -> Load:
     parameters = {
         key: parameter_values(value, written.get("size", 1), constants, key)[int(index or 0)]
         for key, value in written.items()
-        if key not in _NOT_PARAMETERS
+        if key not in NOT_PARAMETERS
     }
     return Load(name, written["dist"], parameters, written.get("unit", ""))

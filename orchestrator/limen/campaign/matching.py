@@ -1,0 +1,67 @@
+"""Which of a campaign's runs still hold for the study as it is now."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from limen.campaign.analysis import revise
+from limen.campaign.folder import Folder
+from limen.campaign.journal import Journal
+from limen.errors import LimenError, StudyError
+from limen.solver.adapter import Outcome
+from limen.solver.model import Model
+from limen.study.study import Study
+
+_FORMULA_FINGERPRINT = {"solver": "none"}
+RESPONSE = "response "
+"""How the fingerprint labels a response."""
+
+
+def changes(stored: Mapping[str, str], current: Mapping[str, str]) -> dict[str, str]:
+    """What happened to each thing that determines a run. Dropping a response leaves stored runs valid."""
+    found = {label: "was added" if label not in stored else "changed" for label, _ in current.items() - stored.items()}
+    return found | {label: "was removed" for label in stored.keys() - current.keys() if not label.startswith(RESPONSE)}
+
+
+def refusal(folder: Folder, changed: Mapping[str, str]) -> LimenError:
+    what = "; ".join(f"{label} {how}" for label, how in sorted(changed.items())[:10])
+    cure = "Undo the change, or start a new campaign with another --out."
+    if all(label.startswith(RESPONSE) for label in changed):
+        cure += ' If the run folders were kept (keep = "all"), `limen reread` reads the responses from them.'
+    return StudyError(f"holds runs of a different model: {what}. {cure} Nothing was altered.", file=folder.path)
+
+
+def match_model(folder: Folder, journal: Journal, study: Study, model: Model | None) -> Model | None:
+    """The model to go on with: it has the macros that the campaign's runs were made with, whatever is installed now.
+
+    A changed model is refused, unless the campaign has no good run to lose: that is a broken deck being mended.
+    """
+    fingerprint, has_runs = model.fingerprint if model else _FORMULA_FINGERPRINT, journal.good_run() is not None
+    if changed := changes(journal.fact("fingerprint", fingerprint), fingerprint):
+        if has_runs:
+            raise refusal(folder, changed)
+        clear_failures(journal)
+    journal.set_fact("fingerprint", fingerprint)
+    if model is None:
+        return None
+    if has_runs and (macros := journal.fact("macros", model.macros)) != model.macros:
+        model = Model(study, macros)
+    journal.set_fact("macros", model.macros)
+    return model
+
+
+def clear_failures(journal: Journal, keys: set[bytes] | None = None) -> int | None:
+    """Have failed runs, or those of them with `keys`, solved again when they are next asked for.
+
+    Gives the number of the first of them.
+    """
+    first = None
+    for run in journal.runs():
+        failed = run.record.outcome is not Outcome.OK and run.state in ("final", "retried")
+        if failed and (keys is None or run.identity.key in keys):
+            journal.record(replace(run, state="cleared"))
+            first = first or run.number
+    if first is not None:
+        # Their samples stay valid whatever the runs turn out to be, and planning anew would waste the good runs.
+        worth_keeping = ("fs", "guided-fs") if journal.good_run() else ()
+        revise(journal, keep_plans=lambda method: method in worth_keeping)
+    return first

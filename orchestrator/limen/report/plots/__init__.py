@@ -1,0 +1,1 @@
+"""The plots of a result. Importing any of them imports matplotlib."""

@@ -205,7 +205,7 @@ def test_d3plot_holds_coordinates_not_displacements():
 
 def test_binary_files_name_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "dynars", None)
-    assert "limen[lsdyna]" in finished({"binout": b""}).refusal("ALLIE")
+    assert "extra `lsdyna`" in finished({"binout": b""}).refusal("ALLIE")
 
 
 def failure(said, end=0.4):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import limen
 from harness import CASES, REFERENCES, case, drive, standard
 from limen.campaign.variations import Variations
 from limen.methods.registry import find_method
@@ -230,3 +231,10 @@ def test_form_warns_that_slight_curvatures_of_many_variables_add_up():
     rough = drive(study, method="form").estimate
     assert rough.beta == pytest.approx(3.5, abs=1e-3) and "'sorm'" in rough.warnings[-1]
     assert drive(study, method="sorm").estimate.beta < 3
+
+
+@pytest.mark.parametrize(("target", "verdict"), [(2.7, "met"), (2.9, "not_met")])
+def test_a_verdict_goes_by_all_the_design_points(target, verdict):
+    """The nearest gives 3, and the two sides together 2.83."""
+    found = limen.run(standard("min(3 - x[0], 3.1 + x[0])", target_beta=target), method="form")
+    assert (found.beta, found.verdict) == (pytest.approx(3), verdict)

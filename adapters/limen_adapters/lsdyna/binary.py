@@ -27,7 +27,7 @@ def _library(path: Path) -> Iterator[Any]:
     try:
         import dynars
     except ImportError:
-        raise ResponseError(f"reading {path.name} needs an extra. Install it: pip install 'limen[lsdyna]'.") from None
+        raise ResponseError(f"reading {path.name} needs Limen's extra `lsdyna`: pip install dynars") from None
     try:
         yield dynars
     except (ResponseError, GeneratorExit, KeyboardInterrupt, SystemExit):

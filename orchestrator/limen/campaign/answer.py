@@ -41,11 +41,12 @@ def build_answer(
 
 
 def verdict_of(estimate: Estimate, target: float | None) -> str | None:
-    """By the whole interval, where the method has one."""
+    """By the whole interval, where the method has one. A method that found several design points goes by them all."""
     if target is None:
         return None
     if estimate.status != "unfinished" and (estimate.beta_interval or estimate.beta is not None):
-        lower, upper = estimate.beta_interval or (estimate.beta, estimate.beta)
+        together = estimate.estimates.get("all_design_points", {}).get("beta", estimate.beta)
+        lower, upper = estimate.beta_interval or (together, together)
         if lower is not None and lower >= target:
             return "met"
         if upper is not None and upper < target:

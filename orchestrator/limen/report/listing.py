@@ -23,7 +23,7 @@ class Listing:
     def is_text(self) -> list[bool]:
         """By column. Numbers are aligned to the right."""
         return [
-            not self.heading or index == 0 or any(cell[:2].isalpha() for cell in column)
+            not self.heading or index == 0 or any(cell[:1].isalpha() for cell in column)
             for index, column in enumerate(zip(*self.rows, strict=True))
         ]
 
@@ -54,6 +54,8 @@ def cell(value: Any, key: str = "", digits: int = 5) -> str:
     if isinstance(value, float):
         if "beta" in key.replace("_", " ").split():
             return f"{value:.3f}"
+        if digits < 5 and 1e4 <= abs(value) < 1e9:
+            return f"{value:,.0f}"
         return probability_text(value) if key.partition("_")[0] == "pf" else f"{value:.{digits}g}"
     if isinstance(value, str):
         return value
@@ -86,4 +88,6 @@ def tabulate(title: str, value: Any, most: int, digits: int = 5) -> Listing:
     if len(keys) > _MOST_COLUMNS:
         title, keys = f"{title} (the first {_MOST_COLUMNS} of {len(keys):,} columns)", keys[:_MOST_COLUMNS]
     cells = ([name, *(cell(row.get(key), key, digits) for key in keys)] for name, row in rows.items())
-    return listing(title, ["", *(words(key) if key.startswith(("beta_", "pf_")) else key for key in keys)], cells, most)
+    return listing(
+        title, ["", *(words(key) if {"beta", "pf"} & {*key.split("_")} else key for key in keys)], cells, most
+    )

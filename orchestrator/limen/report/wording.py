@@ -91,6 +91,8 @@ def verdict(answer: Answer) -> str:
     outcome, place = ("met", "above") if answer["verdict"] == "met" else ("NOT met", "below")
     if bounded:
         return f"{target} is {outcome}: the whole interval lies {place} it."
+    if together := answer.get("estimates", {}).get("all_design_points"):
+        return f"{target} is {outcome} by all the design points together, whose beta is {together['beta']:.3f}."
     return f"{target} is {outcome} by this estimate, which has no interval."
 
 

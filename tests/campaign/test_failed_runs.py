@@ -86,6 +86,8 @@ def test_non_convergence_widens_the_interval_or_is_failure(tmp_path):
     collapse = limen.run(toy.study)
     assert (collapse.new_calls, collapse.pf) == (0, pytest.approx(diverged / 40))
     assert unknown.beta_interval[0] < collapse.beta
+    assert f"of which {diverged} did not converge" in run_limen("run", toy.study, "--retry-failed").stdout
+    assert toy.launches <= 41  # the sample, and perhaps one probe
 
 
 def test_crashes_are_retried_a_bounded_number_of_times_and_again_on_request(tmp_path):

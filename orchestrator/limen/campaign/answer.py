@@ -70,7 +70,7 @@ def coarse_output(settings: AnalysisSettings, digits: int) -> list[str]:
 
 def _run_warnings(study: Study, tally: Tally) -> list[str]:
     solver = study.tables.solver
-    usable = ("ok", "not_converged") if solver and solver.nonconvergence == "failure" else ("ok",)
+    usable = solver.usable_outcomes if solver else ("ok",)
     failed = {outcome: count for outcome, count in sorted(tally.outcomes.items()) if outcome not in usable}
     warnings = []
     if failed:

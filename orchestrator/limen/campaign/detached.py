@@ -11,7 +11,7 @@ from limen.campaign.cluster import batch
 from limen.campaign.cluster.batch_fleet import cancel_leftovers, worker_script
 from limen.campaign.cluster.place import choose_place
 from limen.campaign.folder import Folder
-from limen.campaign.matching import clear_failures, match_model
+from limen.campaign.matching import match_model, retry_failed
 from limen.campaign.opening import open_campaign
 from limen.campaign.order import Order, load_model
 from limen.campaign.status import idle_status, read_status, write_status
@@ -68,7 +68,7 @@ def submit(order: Order, folder: Folder, arguments: list[str]) -> str:
             raise LimenError(f"{folder.path} is already submitted, as {waiting}. `limen stop` withdraws it.")
         match_model(folder, journal, order.study, model)
         if order.retry_failed:
-            clear_failures(journal)
+            retry_failed(journal, order.study)
         journal.commit()
         folder.logs.mkdir(exist_ok=True)
         folder.stop_request.unlink(missing_ok=True)

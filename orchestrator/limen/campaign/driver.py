@@ -16,7 +16,7 @@ from limen.campaign.cluster.task import Task
 from limen.campaign.folder import Folder
 from limen.campaign.journal import Journal, StoredAnswer
 from limen.campaign.ledger import Ledger, Tally
-from limen.campaign.matching import clear_failures, match_model
+from limen.campaign.matching import clear_failures, match_model, retry_failed
 from limen.campaign.opening import open_campaign, recover
 from limen.campaign.order import Order, load_model
 from limen.campaign.status import Forecast, Pace, idle_status, write_ending, write_snapshot, write_status
@@ -62,7 +62,7 @@ def _run_in_folder(order: Order, folder: Folder) -> tuple[StoredAnswer, Reason |
         cancel_leftovers(folder)
         model = match_model(folder, journal, order.study, model)
         if order.retry_failed:
-            clear_failures(journal)
+            retry_failed(journal, order.study)
         if not order.detached:
             folder.stop_request.unlink(missing_ok=True)
         analysis = Analysis(journal, order.study, order.settings)

@@ -49,6 +49,14 @@ def match_model(folder: Folder, journal: Journal, study: Study, model: Model | N
     return model
 
 
+def retry_failed(journal: Journal, study: Study) -> None:
+    """Have the runs that gave no usable answer solved again. A collapse is an answer."""
+    solver = study.tables.solver
+    usable = solver.usable_outcomes if solver else ()
+    answered = {run.identity.key for run in journal.runs() if run.state == "final" and run.record.outcome in usable}
+    clear_failures(journal, {run.identity.key for run in journal.runs()} - answered)
+
+
 def clear_failures(journal: Journal, keys: set[bytes] | None = None) -> int | None:
     """Have failed runs, or those of them with `keys`, solved again when they are next asked for.
 

@@ -104,4 +104,5 @@ def basis(answer: Answer) -> str:
     along = f" along {answer['control']}" if answer["control"] and method.endswith("fs") else ""
     name: str = _METHODS.get(method) or method
     name += f" ({method})" * (method not in name.replace(" ", "-"))
-    return f"By {name}{along}, in {calls:,} run{'s' * (calls != 1)}. {_STATUSES[answer['status']]}"
+    diverged = f", of which {count:,} did not converge" if (count := answer["outcomes"].get("not_converged")) else ""
+    return f"By {name}{along}, in {calls:,} run{'s' * (calls != 1)}{diverged}. {_STATUSES[answer['status']]}"

@@ -37,6 +37,11 @@ class SolverSettings(Table):
     retries: int = Field(default=1, ge=0, le=20)
     """How often a run that crashed, timed out or lacks a response is tried again."""
 
+    @property
+    def usable_outcomes(self) -> tuple[str, ...]:
+        """Those that say whether the structure failed."""
+        return ("ok", "not_converged") if self.nonconvergence == "failure" else ("ok",)
+
 
 class Response(Table):
     """One number, or one list of numbers, read from each run."""

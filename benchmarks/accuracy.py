@@ -48,6 +48,8 @@ class Score(NamedTuple):
     half_width: float
     unanswered: float
     warned: float
+    silent: float
+    """The share of answers whose interval missed the reference with no warning."""
     calls: float
     seconds: float
 
@@ -65,7 +67,7 @@ def measure(method: str, case: Case, budgets: list[int], seed: int) -> Iterator[
             settings = (
                 {"method": "fs", **VARIANTS[method]} if method in VARIANTS else {"method": method, "plans": plans}
             )
-            driven = drive(case.study, max_calls=budget, seed=seed, **settings)
+            driven = drive(case.study, distort=case.told, max_calls=budget or None, seed=seed, **settings)
             found = driven.estimate
             record = {"calls": driven.calls, "beta": found.beta, "interval": found.beta_interval}
             record |= {"warned": bool(found.warnings), "fits": {k: v["beta"] for k, v in found.estimates.items()}}
@@ -92,12 +94,14 @@ def score(records: list[Record], reference: float) -> Score:
     errors = np.where(np.isfinite(betas), np.abs(betas - reference) / scale, 1)
     lower, upper = np.array([record.get("interval") or (np.nan, np.nan) for record in records]).T
     covered = (lower <= reference) & (reference <= upper)
+    warned = np.array([record.get("warned", False) for record in records])
     return Score(
         error=float(np.sqrt(np.mean(errors**2))),
         coverage=float(covered.mean()) if "seed" in records[0] else np.nan,
         half_width=float(np.median(np.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf))) / 2 / scale,
         unanswered=float(np.mean(~np.isfinite(betas))),
-        warned=float(np.mean([record.get("warned", False) for record in records])),
+        warned=float(warned.mean()),
+        silent=float(np.mean(np.isfinite(lower) & ~covered & ~warned)),
         calls=float(np.mean([record["calls"] for record in records])),
         seconds=float(np.mean([record["seconds"] for record in records])),
     )
@@ -117,6 +121,7 @@ def report(table: Table, cases: list[Case], by_case: bool) -> dict[str, dict[int
         "+-width",
         "no answer",
         "warned",
+        "silent",
         "CPU s",
     )
     print(f"{'':32}" + "".join(f"{head:>10}" for head in heads))
@@ -127,8 +132,8 @@ def report(table: Table, cases: list[Case], by_case: bool) -> dict[str, dict[int
         seeds = min(len(results[case.name]) for case in cases)
         groups = {method: list(scores.values())} | {f"  {name}": [each] for name, each in scores.items() if by_case}
         for name, group in groups.items():
-            error, coverage, width, unanswered, warned, calls, seconds = np.transpose(group)
-            shares = (np.mean(coverage), np.min(coverage), np.median(width), np.mean(unanswered), np.mean(warned))
+            error, coverage, width, unanswered, warned, silent, calls, seconds = np.transpose(group)
+            shares = (np.mean(coverage), np.min(coverage), np.median(width), *np.mean([unanswered, warned, silent], 1))
             cells = [budget, seeds, round(np.mean(calls)), f"{np.median(error):.2%}", f"{np.max(error):.2%}"]
             cells += [f"{share:.1%}" if np.isfinite(share) else "-" for share in shares] + [f"{np.mean(seconds):.1f}"]
             print(f"{name:32}" + "".join(f"{cell:>10}" for cell in cells))
@@ -161,7 +166,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--sets", nargs="+", choices=SETS, default=["papers"])
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--budgets", nargs="+", type=int, default=[100, 300, 1000])
+    parser.add_argument("--budgets", nargs="+", type=int, default=[100, 300, 1000], help="0: no max_calls")
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--peer-seeds", type=int, help="for every method but guided FS (default: --seeds)")
     parser.add_argument("--by-case", action="store_true", help="print every case as well")

@@ -7,23 +7,37 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.fft import dct
 
+from limen.probability.types import Array
 from limen.study.study import Study
 
 HERE = Path(__file__).parent
 FOLDER = HERE / "accuracy_sets"
 SMOOTH = ("plastic-beam", "parabola", "cubic", "noisy", "hyperbola", "circle-4", "beam-5-normal")
 OWN_SETS = ("hard", "held-out", "matrix")
-SETS = ("papers", "smooth", *OWN_SETS)
+"""Those whose references are computed by accuracy_references.py."""
+EXACT_SETS = ("exact", "exact-held-out")
+SETS = ("papers", "smooth", *OWN_SETS, *EXACT_SETS)
 
 
 class Case(NamedTuple):
     name: str
     study: Study
     beta: float
+    mishaps: tuple[tuple[Study, float], ...] = ()
+    """Where such a study's g is negative, a run gives the value beside it."""
+
+    def told(self, points: Array, g: Array) -> Array:
+        """What a method hears of `g` at these standard-normal `points`."""
+        for study, value in self.mishaps:
+            g = np.where(study.evaluate(study.space.to_physical(points), {})[0] < 0, value, g)
+        return g
 
 
 def load_set(name: str) -> list[Case]:
+    if name in EXACT_SETS:
+        return [_exact(case, table) for case, table in _tables(name).items()]
     if name in OWN_SETS:
         references = _references(FOLDER / "references.csv")
         return [Case(case, study, references[case]) for case, study in own_studies(name).items()]
@@ -36,8 +50,17 @@ def own_studies(name: str) -> dict[str, Study]:
     if name == "matrix":
         options = itertools.product((2, 5, 15), ("linear", "nonlinear"), ("normal", "lognormal", "gumbel"), (5, 35))
         return {"general-" + "-".join(map(str, option)): _general(*option) for option in options}
-    tables = tomllib.loads((FOLDER / f"{name}.toml").read_text())
-    return {case: _listed(table) for case, table in tables.items()}
+    return {case: _listed(table) for case, table in _tables(name).items()}
+
+
+def _tables(name: str) -> dict[str, Any]:
+    return tomllib.loads((FOLDER / f"{name}.toml").read_text())
+
+
+def _exact(name: str, table: dict[str, Any]) -> Case:
+    values = {"crashes": np.nan, "collapses": -np.inf}
+    mishaps = tuple((_listed(table | {"g": table[key]}), value) for key, value in values.items() if key in table)
+    return Case(name, _listed(table), table["beta"], mishaps)
 
 
 def _references(path: Path) -> dict[str, float]:
@@ -45,13 +68,14 @@ def _references(path: Path) -> dict[str, float]:
 
 
 def _listed(table: dict[str, Any]) -> Study:
-    """In a formula, `ramp` is 1, 2, 3 ... as long as the first variable."""
+    """In a formula, `ramp` is 1, 2, 3 ... as long as the first variable, and w1 to w8 are orthogonal unit vectors."""
     variables = table.get("variables") or {"x": {"dist": "normal", "mean": 0, "std": 1, "size": table["normals"]}}
     size = next(iter(variables.values())).get("size", 1)
+    axes = {f"w{number}": axis.tolist() for number, axis in enumerate(dct(np.eye(size)[:8], 4, norm="ortho"), 1)}
     return Study(
         {
             "variables": variables,
-            "constants": {"ramp": list(range(1, size + 1))},
+            "constants": {"ramp": list(range(1, size + 1)), **axes},
             "correlation": table.get("correlation", []),
             "limit_state": {"g": " ".join(table["g"].split())},
         }

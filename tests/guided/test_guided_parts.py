@@ -81,3 +81,13 @@ def test_an_early_round_that_saw_almost_nothing_has_no_say():
         return Round(plan, Values(g=np.tile([1.0, -1.0], 8)))
 
     assert tally([sure_of(1e-40), sure_of(1e-6), sure_of(1e-6)], rounded=False).pf == pytest.approx(1e-6, rel=1e-3)
+
+
+def test_a_few_runs_of_an_unknown_mode_are_singled_out_and_bend_no_plane():
+    rng = np.random.default_rng(0)
+    plane, x = rng.standard_normal(20) / 10, rng.standard_normal((150, 20))
+    g = 1 + x @ plane - (np.arange(150) < 4)
+    facets = fit_facets(x, g, np.tile(plane, (150, 1)), None, rng)
+    assert facets.misfits[:4].all()
+    assert facets.misfits.sum() < 25
+    assert np.median(np.abs(facets.predict(x)[0] - g)) < 1e-4

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from harness import case, drive, standard
+from harness import REFERENCES, case, drive, standard
 from limen.campaign.variations import Variations
 from limen.methods.guided import guided_fs, method
 
@@ -83,3 +83,37 @@ def test_a_whole_batch_is_still_running_while_the_next_is_planned(batch, ahead):
 
 def test_runs_stay_near_the_region_that_matters():
     assert np.abs(drive(case("plastic-beam"), max_calls=150).points).max() < 7
+
+
+def test_plans_that_another_release_made_are_followed_as_they_are(monkeypatch):
+    """Theirs have other sizes, other points, none of the optional arrays, and hints of other shapes."""
+    study, plans, plan_round = case("series-lognormal"), {}, method.plan_round
+
+    def other(problem, features, rounds, earlier, size, _):
+        number = len(earlier)
+        return plan_round(problem, features, rounds, earlier, size + (5, -3)[number % 2], np.random.default_rng(number))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(method, "plan_round", other)
+        first = drive(study, max_calls=130, plans=plans)
+    for plan in plans.values():
+        for key in list(plan):
+            if key.startswith("surrogate") or key == "effort":
+                plan[key] = np.ones((3, 3))
+            elif key in ("expected", "follows", "misfits") and "points" in plan:
+                del plan[key]
+    resumed = drive(study, max_calls=220, plans=plans)
+    assert np.array_equal(resumed.points[:130], first.points)
+    assert resumed.calls == 220
+    lower, upper = resumed.estimate.beta_interval
+    assert lower <= REFERENCES["series-lognormal"] <= upper < lower + 0.1
+
+
+def test_runs_that_were_solved_again_reach_the_findings():
+    study, plans = standard("3 - x[0]"), {}
+    drive(study, distort=lambda u, g: np.where(u[:, 1] > 0, np.nan, g), max_calls=100, plans=plans)
+    before = set(plans)
+    estimate = drive(study, max_calls=100, plans=plans).estimate
+    assert len(set(plans) - before) == 1
+    assert estimate.beta == pytest.approx(3, rel=0.02)
+    assert estimate.design_point["x[0]"] == pytest.approx(3, abs=0.01)

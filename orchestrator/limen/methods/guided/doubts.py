@@ -4,35 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from limen.methods.guided.rounds import Round, missed_share
+from limen.methods.context import Plan
+from limen.methods.guided.rounds import Round
+from limen.methods.guided.signs import disputed, unsettled
 from limen.methods.guided.tally import Tally
 from limen.probability.types import Array
 
-_SURPRISE = 5.0
 _VAGUE = 0.1
-_MISSED, _REMOTE = 0.1, 0.3
-UNFOUND = (
+_UNFOUND = (
     "The last runs show signs of a failure region that is not fully found, so beta may be lower than its interval "
     "says. Raise max_calls to follow them up."
 )
 
 
-def unsettled(rounds: Sequence[Round], found: Tally) -> bool:
-    """Whether there are signs of a region that the estimate has not taken in.
-
-    They are: a late run that fell on the rare side where the surrogate had ruled that out, exploring runs that
-    keep doing so, and a surrogate that admits much probability far from where it was checked.
-    """
-    for each in rounds[-2:]:
-        if "side" in each.plan:
-            runs, side = each.runs, each.plan["side"][0]
-            rare = runs.g < 0 if side > 0 else runs.g >= 0
-            if (rare & (side * runs.scores > _SURPRISE * max(each.plan["doubt"][0], 1))).any():
-                return True
-    return missed_share(rounds) > _MISSED or found.remote > _REMOTE
-
-
-def doubts(rounds: Sequence[Round], g: Array, found: Tally | None) -> list[str]:
+def doubts(rounds: Sequence[Round], g: Array, found: Tally | None, last: Plan) -> list[str]:
+    """`last` are the findings of the last surrogate, if there is one."""
     unknown = int(np.isnan(g).sum())
     warnings = []
     if found is None:
@@ -41,14 +27,28 @@ def doubts(rounds: Sequence[Round], g: Array, found: Tally | None) -> list[str]:
         warnings.append(
             "The limit state is not yet well learnt, so beta is rough: go by its interval, or raise max_calls."
         )
-    if found is not None and unsettled(rounds, found):
-        warnings.append(UNFOUND)
-    if 0 < unknown < len(g):
+    if found is not None and (unsettled(rounds, found) or disputed(last, found)):
+        warnings.append(_UNFOUND)
+    if last and last["collapses"][0]:
         warnings.append(
-            f"{unknown} of {len(g)} runs gave no usable answer. They count as neither safe nor failed: beta takes "
-            "the surrogate's word for them, and the interval allows for both. Find out why they gave none."
+            f"{last['collapses'][0]:.0f} runs did not converge where g leaves a margin. They count as a failure mode "
+            "of their own, which has no margin to learn from, so beta may be lower than its interval says. Check "
+            "that they are collapses, and if so give that mode a limit state."
         )
+    if 0 < unknown < len(g):
+        warnings.append(_unanswered(unknown, len(g), found))
     return warnings
+
+
+def _unanswered(unknown: int, runs: int, found: Tally | None) -> str:
+    text = f"{unknown} of {runs} runs gave no usable answer. They count as neither safe nor failed"
+    if found is None:
+        return f"{text}. Find out why they gave none."
+    lower, upper = found.sampling_interval
+    return (
+        f"{text}: beta takes the surrogate's word for them, and the interval allows for both. Find out why they gave "
+        f"none: if the cause has nothing to do with failure, the interval is {lower:.3f} to {upper:.3f}."
+    )
 
 
 def _no_answer(g: Array) -> str:

@@ -9,7 +9,13 @@ from limen.probability.types import Array
 _CANDIDATES = 768
 
 
-def shell(count: int, dimension: int, reach: float, inner: float, rng: np.random.Generator) -> Array:
+def within_reach(points: Array, reach: float) -> Array:
+    """`points`, with no variable much farther out than a region of reliability index `reach` calls for."""
+    limit = min(reach + 1.5, FARTHEST)
+    return np.asarray(np.clip(points, -limit, limit))
+
+
+def _shell(count: int, dimension: int, reach: float, inner: float, rng: np.random.Generator) -> Array:
     """Points far enough out to meet a failure region of reliability index `reach` in any direction.
 
     Their distances from the medians run from `inner` times that far to a little beyond it.
@@ -17,8 +23,7 @@ def shell(count: int, dimension: int, reach: float, inner: float, rng: np.random
     radius = np.sqrt((reach + 1) ** 2 + (dimension - 1) * max(reach / 2, 1) ** 2)
     points = rng.standard_normal((count, dimension))
     points *= radius * rng.uniform(inner, 1.05, (count, 1)) / np.linalg.norm(points, axis=1, keepdims=True)
-    limit = min(reach + 1.5, FARTHEST)
-    return np.asarray(np.clip(points, -limit, limit))
+    return within_reach(points, reach)
 
 
 def images(count: int, rare: Array, families: Array, score: Score, rng: np.random.Generator) -> Array:
@@ -41,20 +46,27 @@ def images(count: int, rare: Array, families: Array, score: Score, rng: np.rando
     return np.asarray(points[score(points) > 0.5][:count])
 
 
-def followed(count: int, leads: Array, reach: float, score: Score, rng: np.random.Generator) -> Array:
-    """Up to `count` points far along the directions `leads`, at which the surrogate predicts the common side."""
-    if not len(leads):
-        return leads
-    directions = unit(leads[rng.integers(len(leads), size=8 * count)])
+def along(count: int, directions: Array, reach: float, score: Score, rng: np.random.Generator) -> Array:
+    """Up to `count` points far along the `directions`, at which the surrogate predicts the common side."""
+    if not len(directions):
+        return directions
+    directions = unit(directions[rng.integers(len(directions), size=8 * count)])
     points = rng.standard_normal(directions.shape)
     points += directions * (reach + 1.5 - np.sum(points * directions, axis=1, keepdims=True))
     points = np.clip(points, -FARTHEST, FARTHEST)
     return np.asarray(points[score(points) > 0][:count])
 
 
+def unmasked(points: Array, slopes: Score, reach: float) -> Array:
+    """`points`, moved away from the known regions. Where those leave a wide margin, a hidden mode sets g."""
+    for _ in range(3):
+        points = points + unit(slopes(points)) * reach / 3
+    return within_reach(points, reach)
+
+
 def explore(count: int, known: Array, reach: float, score: Score | None, rng: np.random.Generator) -> Array:
     """`count` points in the gaps between the `known` ones, on the common side of the surrogate if there is one."""
-    candidates = shell(max(_CANDIDATES, 2 * count), known.shape[1], reach, 0.5 if score is None else 0.65, rng)
+    candidates = _shell(max(_CANDIDATES, 2 * count), known.shape[1], reach, 0.5 if score is None else 0.65, rng)
     appeal = np.ones(len(candidates))
     if score is not None:
         scores = score(candidates)

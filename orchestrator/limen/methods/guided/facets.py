@@ -14,7 +14,10 @@ from limen.probability.types import Array
 
 MOST_VARIABLES = 150
 _MOST_PLANES = 40
-_SWEEPS = 10
+_SWEEPS = 12
+_FREEDOM = 3
+CLOSE = 0.003
+"""An error this small, as a share of g's usual size, needs no better model."""
 _EXACT = 1e-7
 
 
@@ -25,10 +28,15 @@ class Facets(NamedTuple):
     """Shape (planes, variables + 1), of sign * g; the constant comes last."""
     covariances: Array
     noise: float
+    """The variance of the errors."""
+    scatter: float
+    """Their scale, leaving outliers aside."""
     cost: float
     """Minus the log evidence."""
     errors: Array
     """At each run, as predicted from the others."""
+    misfits: Array
+    """True for an outlier, and for a run on a plane that could have been laid through any as few."""
 
     @property
     def state(self) -> Array:
@@ -39,7 +47,7 @@ class Facets(NamedTuple):
         x = _padded(x)
         heights = x @ self.planes.T
         governing = heights.argmin(axis=1)
-        variance = np.full(len(x), self.noise)
+        variance = np.full(len(x), self.scatter**2 if self.scatter < CLOSE else self.noise)
         for plane in np.unique(governing):
             rows = governing == plane
             variance[rows] += np.abs(np.einsum("ij,ij->i", x[rows] @ self.covariances[plane], x[rows]))
@@ -52,8 +60,11 @@ class Facets(NamedTuple):
 def fit_facets(x: Array, g: Array, slopes: Array, state: Array | None, rng: np.random.Generator) -> Facets:
     """The best of fits from the earlier `state` and from groups of like runs. `slopes` are g's at the first runs."""
     x = _padded(x)
-    fits = [] if state is None else [_fit(x, g, float(state[0, -1]), (x @ state[:, :-1].T).argmin(axis=1))]
-    if not fits or fits[0].noise > _EXACT:
+    fits = []
+    if state is not None and state.shape[1:] == (x.shape[1] + 1,):
+        planes = state[:, :-1]
+        fits.append(_fit(x, g, float(state[0, -1]), (x @ planes.T).argmin(axis=1), start=planes))
+    if not fits or fits[0].noise > _EXACT or fits[0].misfits.any():
         fits += [_fit(x, g, *grouping) for grouping in _groupings(x, slopes, rng)]
     best = min(fits, key=lambda fit: fit.cost)
     for attempt in range(10):
@@ -101,19 +112,28 @@ def _regrouped(x: Array, g: Array, fit: Facets, attempt: int, rng: np.random.Gen
     return np.where(joining, len(fit.planes), labels)
 
 
-def _fit(x: Array, g: Array, sign: float, labels: Array, held: int = 0) -> Facets:
-    """By turns, fit each plane to its runs and (after `held` sweeps) give each run to the lowest plane."""
+def _fit(x: Array, g: Array, sign: float, labels: Array, held: int = 0, start: Array | None = None) -> Facets:
+    """By turns, fit each plane to its runs and (after `held` sweeps) give each run to the lowest plane.
+
+    The errors are taken to follow Student's t, so that the runs of a mode that has no plane yet do not bend the rest.
+    """
     y, size = sign * g, float(np.mean(g * g)) + 1e-12
     width = x.shape[1]
     precisions = np.tile(np.r_[np.full(width - 1, width / size), 0.1 / size], (labels.max() + 1, 1))
-    noise = 0.01 * size
+    noise, weights = 0.01 * size, np.ones(len(y))
+    if start is not None:
+        residuals = y - (x @ start.T).min(axis=1)
+        noise = max(float(np.median(residuals**2)), 1e-4 * size)
+        weights = (_FREEDOM + 1) / (_FREEDOM + residuals**2 / noise)
+        precisions[:, :-1] = _precisions(start[: len(precisions)], 1.0, size)
     for sweep in range(-held, _SWEEPS):
         used, labels = np.unique(labels, return_inverse=True)
         precisions = precisions[used]
         groups = [np.flatnonzero(labels == plane) for plane in range(len(used))]
-        matrices = np.array([x[rows].T @ x[rows] for rows in groups]) / noise + precisions[:, None] * np.eye(width)
+        weighted = x * (weights / noise)[:, None]
+        matrices = np.array([weighted[rows].T @ x[rows] for rows in groups]) + precisions[:, None] * np.eye(width)
         covariances = np.linalg.inv(matrices)
-        planes = np.linalg.solve(matrices, np.array([y[rows] @ x[rows] for rows in groups])[..., None] / noise)[..., 0]
+        planes = np.linalg.solve(matrices, np.array([y[rows] @ weighted[rows] for rows in groups])[..., None])[..., 0]
         heights = x @ planes.T
         if sweep >= 0:
             labels = heights.argmin(axis=1)
@@ -121,13 +141,29 @@ def _fit(x: Array, g: Array, sign: float, labels: Array, held: int = 0) -> Facet
         if sweep == _SWEEPS - 1:
             break
         known = np.clip(1 - precisions * np.diagonal(covariances, axis1=1, axis2=2), 1e-6, 1)
-        noise = max(residuals @ residuals / max(len(y) - known.sum(), 1), noise / 30, 1e-9 * size)
-        # A slope that the runs do not need is drawn to zero, but never so hard that it cannot come back.
-        typical = np.mean(planes[:, :-1] ** 2, axis=1, keepdims=True) + 1e-6 * size
-        precisions[:, :-1] = ((known + 0.02) / (planes**2 + 2e-4 * typical))[:, :-1]
-    leverage = np.empty(len(y))
+        weights = (_FREEDOM + 1) / (_FREEDOM + residuals**2 / noise)
+        noise = max(weights @ residuals**2 / max(len(y) - known.sum(), 1), noise / 30, 1e-9 * size)
+        precisions[:, :-1] = _precisions(planes, known[:, :-1], size)
+    leverage, outliers = np.empty(len(y)), residuals**2 > 100 * noise
     for rows, covariance in zip(groups, covariances, strict=True):
-        leverage[rows] = np.einsum("ij,ij->i", x[rows] @ covariance, x[rows]) / noise
-    cost = len(y) * np.log(noise) + residuals @ residuals / noise + np.sum(precisions * planes**2)
-    cost += np.linalg.slogdet(matrices)[1].sum() - np.log(precisions).sum() + 6 * len(planes)
-    return Facets(sign, planes, covariances, noise, cost / 2, np.abs(residuals) / np.maximum(1 - leverage, 1e-3))
+        leverage[rows] = np.einsum("ij,ij->i", weighted[rows] @ covariance, x[rows])
+    unproven = _unproven(planes, labels[~outliers])[labels] & ~outliers
+    cost = len(y) * np.log(noise) + (_FREEDOM + 1) * np.log1p(residuals**2 / noise / _FREEDOM).sum()
+    cost += np.sum(precisions * planes**2) + 6 * len(planes) + 4 * unproven.sum()
+    cost += np.linalg.slogdet(matrices)[1].sum() - np.log(precisions).sum()
+    errors = np.abs(residuals) / np.maximum(1 - leverage, 1e-3)
+    overall = max(noise, float(np.mean(residuals**2)))
+    return Facets(sign, planes, covariances, overall, float(np.sqrt(noise)), cost / 2, errors, outliers | unproven)
+
+
+def _unproven(planes: Array, labels: Array) -> Array:
+    """Which planes fit hardly more runs than they have slopes of any size, as one could for any runs at all."""
+    slopes = np.abs(planes[:, :-1])
+    free = 1 + np.count_nonzero(slopes > 0.01 * slopes.max(axis=1, keepdims=True), axis=1)
+    return np.asarray(np.bincount(labels, minlength=len(planes)) < 1.2 * free + 2)
+
+
+def _precisions(planes: Array, known: Array | float, size: float) -> Array:
+    """A slope that the runs do not need is drawn to zero, but never so hard that it cannot come back."""
+    squares = planes[:, :-1] ** 2
+    return np.asarray((known + 0.02) / (squares + 2e-4 * (squares.mean(axis=1, keepdims=True) + 1e-6 * size)))

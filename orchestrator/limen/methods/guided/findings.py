@@ -1,49 +1,90 @@
 """What the last surrogate tells at no cost in runs: the design point, the importances and the lines."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from limen.methods.context import Plan, Problem
-from limen.methods.guided.lines import predicted_lines, verified_lines
-from limen.methods.guided.planning import Guide
+from limen.methods.estimate import Estimate
+from limen.methods.guided.guide import Guide
+from limen.methods.guided.lines import line_arrays, predicted_lines, verified_lines
 from limen.methods.guided.pool import Pool, Score, defended, locate, sample
 from limen.methods.guided.rounds import Runs
 from limen.methods.guided.surrogate import Surrogate
+from limen.methods.guided.tally import Tally
 from limen.probability.space import Space
 from limen.probability.types import Array
 
 _SEARCHED = 120
 """With more variables than this, the design point is sought in the directions of the sampling density only."""
+_ROUGH = 0.01
+"""An estimate less precise than this share of beta gives way to a surrogate that has proved exact."""
 _VAGUE = 0.03
 """A limit state's own beta is withheld when its surrogate is less sure of it than this share."""
 
 
 def findings(problem: Problem, guide: Guide, runs: Runs, rng: np.random.Generator) -> Plan:
-    """Empty when the surrogate has no limit state within reach."""
-    space, mean = problem.space, guide.surrogate.mean
+    """Empty when the surrogate has no limit state within reach.
+
+    This is journalled under a name of its own. A release that changes the keys must change that name.
+    """
+    space, system = problem.space, guide.surrogate
     pool = guide.pool(8192, rng)
     rare = (pool.scores < 0) & (pool.weights > 0)
     if not rare.any():
         return {}
-    # Only what the surrogate is sure of counts, and its sum is taken at either end of its own noise.
+    # Only failure that the surrogate is sure of counts, and its sum is taken at either end of its own noise.
     masses = pool.weights * (pool.scores < -guide.side)
     noise = 3 * np.sqrt(len(masses)) * masses.std()
     last_beta = np.sort(-guide.side * ndtri(np.clip(masses.sum() + np.array([noise, -noise]), 0, 1)))
     pool = Pool(*(column[rare] for column in pool))
-    importance = _importance(space, guide.surrogate.slopes, pool)
+    importance = _importance(space, system.slopes, pool)
     control = int(np.argmax(importance)) if problem.control is None else problem.control
     return {
         "last_beta": last_beta,
+        "exact": np.array([float(all(part.is_exact for part in system.parts))]),
+        "misfits": np.array([float(len(system.misfits(guide.side)))]),
+        "collapses": np.array([float(system.collapses)]),
         "design_point": _design_point(guide, pool),
-        "parts": np.array(
-            [_own_beta(part, runs, guide.reach, rng) for part in guide.surrogate.parts if guide.surrogate.names]
-        ),
+        "parts": np.array([_own_beta(part, runs, guide.reach, rng) for part in system.parts[: len(system.names)]]),
         "importance": importance,
         "control": np.array([control]),
         "lines": predicted_lines(space, control, guide, rng),
-        "verified": verified_lines(problem, control, mean, runs),
+        "verified": verified_lines(problem, control, system.mean, runs),
     }
+
+
+def with_findings(estimate: Estimate, found: Tally, last: Plan, space: Space, names: Sequence[str]) -> Estimate:
+    """The `estimate` that was `found`, with what the `last` surrogate adds. `names` are those of the limit states."""
+    beta, pf, (lower, upper), (least, most) = found.beta, found.pf, found.interval, last["last_beta"].tolist()
+    if most < lower:
+        lower = least
+    # Planes that fit every run may have been found too late for any round to use. The interval stays the rounds'.
+    if last["exact"][0] and found.precision(found.sampling_interval) > max(_ROUGH, found.precision((least, most))):
+        beta = (least + most) / 2
+        pf, lower, upper = float(ndtr(-beta)), min(lower, least), max(upper, most)
+    control = int(last["control"][0])
+    return replace(
+        estimate,
+        beta=beta,
+        pf=pf,
+        beta_interval=(lower, upper),
+        control=space.names[control],
+        design_point=space.describe(last["design_point"]),
+        importance=dict(zip(space.names, last["importance"].tolist(), strict=True)),
+        components={name: _component(own) for name, own in zip(names, last["parts"], strict=False)},
+        arrays=line_arrays(space.marginals[control], last["lines"], last["verified"], pf),
+    )
+
+
+def _component(beta: float) -> dict[str, Any]:
+    if np.isnan(beta):
+        return {"beta": None, "pf": None, "reason": "no runs lie near enough to this limit state"}
+    return {"beta": float(beta), "pf": float(ndtr(-beta))}
 
 
 def _own_beta(part: Surrogate, runs: Runs, reach: float, rng: np.random.Generator) -> float:
@@ -55,7 +96,7 @@ def _own_beta(part: Surrogate, runs: Runs, reach: float, rng: np.random.Generato
 
     if len(np.unique(part.mean(runs.points[-2000:]) < 0)) < 2:
         return np.nan
-    pool = sample(score, defended(locate(score, part.slopes, runs.points[-600:], reach, rng), reach), 16384, rng)
+    pool = sample(score, defended(locate(score, part.slopes, runs.points, reach, rng), reach), 16384, rng)
     high, beta, low = (-ndtri(pool.weights @ (pool.scores < shift)) for shift in (-2, 0, 2))
     return float(side * beta) if np.isfinite(high) and high - low < 2 * _VAGUE * max(beta, 1) else np.nan
 

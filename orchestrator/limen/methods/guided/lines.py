@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, ndtr
 
 from limen.methods.context import Problem
+from limen.methods.guided.guide import Guide
 from limen.methods.guided.mixture import Mixture, Proposal
-from limen.methods.guided.planning import Guide
 from limen.methods.guided.pool import Score
 from limen.methods.guided.rounds import Runs
 from limen.probability.marginals import Marginal

@@ -3,30 +3,30 @@
 from collections import deque
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from limen.methods.context import Batch, Context, Plan
 from limen.methods.estimate import Checkpoint, Estimate, Status
-from limen.methods.guided.doubts import UNFOUND, doubts, unsettled
+from limen.methods.guided.doubts import doubts
 from limen.methods.guided.features import Features
-from limen.methods.guided.findings import findings
-from limen.methods.guided.lines import line_arrays
-from limen.methods.guided.planning import Guide, plan_round
+from limen.methods.guided.findings import findings, with_findings
+from limen.methods.guided.guide import Guide
+from limen.methods.guided.planning import plan_round
 from limen.methods.guided.rounds import Round, all_runs
+from limen.methods.guided.signs import disputed, looked_round
 from limen.methods.guided.tally import Tally, tally
 from limen.probability.types import Array
 
 BATCH = 16
+"""It is in the names of stored plans: with another default, resumed campaigns would not find theirs."""
 PRECISION = 0.01
 CEILING = 3000
 """Without `max_calls`, no round is planned beyond this many runs and four for each variable."""
 _AHEAD = 2
 """Rounds under way at once. The older keeps the workers busy while the next is planned."""
-_FEWEST = 96
-"""Runs before a narrow interval is believed: fewer have not looked round enough."""
+_USUAL = 192
+"""Runs that the progress bar expects before there is an estimate."""
 _HOPELESS = 300
 """Without `max_calls`, runs after which a campaign that has seen only one outcome gives up."""
 
@@ -63,7 +63,8 @@ class _Campaign:
         self.found: Tally | None = None
         self.precise = False
         self.planned = 0
-        context.expected_calls = min(self.ceiling, 2 * _FEWEST) if self.precision else self.ceiling
+        self._findings: dict[str, Plan] = {}
+        context.expected_calls = min(self.ceiling, _USUAL) if self.precision else self.ceiling
 
     def wants_more(self) -> bool:
         two_sided = (self.g < 0).any() and (self.g >= 0).any()
@@ -75,8 +76,9 @@ class _Campaign:
         known, rng = self.rounds[: max(number + 1 - _AHEAD, 0)], self.context.rng("guided", number)
         planner = partial(plan_round, self.context.problem, self.features, known, self.plans, size, rng)
         self.plans.append(self.context.decide(f"guided-{self.batch}-{number}", planner))
-        self.planned += size
-        return self.context.submit(self.plans[-1]["points"][: int(min(size, self.context.remaining))])
+        points = self.plans[-1]["points"]  # A plan that another release stored need not have `size` of them.
+        self.planned += len(points)
+        return self.context.submit(points[: int(min(len(points), self.context.remaining))])
 
     def record(self, finished: Round) -> None:
         self.rounds.append(finished)
@@ -89,9 +91,25 @@ class _Campaign:
         self.history.append(Checkpoint(len(self.g), found.beta, *found.interval))
         if self.precision:
             shortfall = found.precision(found.sampling_interval) / self.precision
-            self.precise = shortfall <= 1 and len(self.g) >= _FEWEST and not unsettled(self.rounds, found)
-            expected = max(len(self.g) * min(shortfall, 3), self.planned, _FEWEST + self.batch)
+            self.precise = shortfall <= 1 and looked_round(self.rounds, found)
+            if self.precise and len(self.rounds) == len(self.plans):
+                self.precise = not disputed(self.findings(), found)
+            expected = max(len(self.g) * min(shortfall, 3), self.planned + self.batch * (not self.precise))
             self.context.expected_calls = int(min(expected, self.ceiling))
+
+    def findings(self) -> Plan:
+        """Those of a surrogate that has seen every run so far."""
+        problem, rng = self.context.problem, self.context.rng("guided-findings")
+
+        def find() -> Plan:
+            runs = all_runs(self.rounds)
+            return findings(problem, Guide(problem, self.features, runs, self.plans[-1], rng), runs, rng)
+
+        # Runs without an answer may be solved again. The rounds' plans outlive that, but these findings must not.
+        name = f"guided-{self.batch}-findings-{len(self.g)}-{np.count_nonzero(~np.isfinite(self.g))}"
+        if name not in self._findings:
+            self._findings = {name: self.context.decide(name, find)}
+        return self._findings[name]
 
     def so_far(self) -> Estimate:
         problem, found = self.context.problem, self.found
@@ -109,60 +127,22 @@ class _Campaign:
         )
 
     def conclude(self) -> Estimate:
-        warnings = doubts(self.rounds, self.g, self.found)
+        last = self.findings() if self.found else {}
+        warnings = doubts(self.rounds, self.g, self.found, last)
         status: Status = "budget_spent" if self.context.remaining <= 0 else "not_converged"
         if self.found is None:
             if (self.g >= 0).any() and not (self.g < 0).any():
                 status = "no_failures"
-        elif self.precision:
-            reached = self.found.precision(self.found.interval)
-            if reached > self.precision:
-                cure = "Mend the runs that gave no answer." if self.precise else "Set a higher max_calls to go on."
-                warnings.append(
-                    f"After {len(self.g)} runs the interval is wider than the precision of {self.precision:.2%} "
-                    f"of beta. {cure}"
-                )
-            elif self.precise:
-                status = "precision_reached"
+        elif self.precision and self.found.precision(self.found.interval) > self.precision:
+            cure = "Mend the runs that gave no answer." if self.precise else "Set a higher max_calls to go on."
+            warnings.append(
+                f"After {len(self.g)} runs the interval is wider than the precision of {self.precision:.2%} "
+                f"of beta. {cure}"
+            )
+        elif self.precise:
+            status = "precision_reached"
         estimate = replace(self.so_far(), status=status, warnings=tuple(warnings))
-        return self._with_findings(estimate, self.found.pf) if self.found else estimate
-
-    def _with_findings(self, estimate: Estimate, pf: float) -> Estimate:
-        problem, rng = self.context.problem, self.context.rng("guided-findings")
-
-        def find() -> Plan:
-            runs = all_runs(self.rounds)
-            return findings(problem, Guide(problem, self.features, runs, self.plans[-1], rng), runs, rng)
-
-        found = self.context.decide(f"guided-{self.batch}-findings-{len(self.g)}", find)
-        if not found:
+        if self.found is None or not last:
             return estimate
-        estimate = _reconciled(estimate, *found["last_beta"])
-        space, control = problem.space, int(found["control"][0])
-        return replace(
-            estimate,
-            control=space.names[control],
-            design_point=space.describe(found["design_point"]),
-            importance=dict(zip(space.names, found["importance"].tolist(), strict=True)),
-            components={
-                name: _component(beta)
-                for name, beta in zip(all_runs(self.rounds).components, found["parts"], strict=False)
-            },
-            arrays=line_arrays(space.marginals[control], found["lines"], found["verified"], pf),
-        )
-
-
-def _reconciled(estimate: Estimate, least: float, most: float) -> Estimate:
-    """Widen the interval if the last surrogate, which alone has seen every run, puts beta clearly below it."""
-    assert estimate.beta_interval is not None
-    lower, upper = estimate.beta_interval
-    if most >= lower:
-        return estimate
-    warnings = tuple(dict.fromkeys((*estimate.warnings, UNFOUND)))
-    return replace(estimate, beta_interval=(float(least), upper), warnings=warnings)
-
-
-def _component(beta: float) -> dict[str, Any]:
-    if np.isnan(beta):
-        return {"beta": None, "pf": None, "reason": "no runs lie near enough to this limit state"}
-    return {"beta": float(beta), "pf": float(ndtr(-beta))}
+        names = list(all_runs(self.rounds).components)
+        return with_findings(estimate, self.found, last, self.context.problem.space, names)

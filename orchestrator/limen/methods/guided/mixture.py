@@ -8,6 +8,7 @@ import numpy as np
 from limen.probability.types import Array
 
 FEW, _DIRECTIONS = 8, 32
+"""With up to `FEW` variables every direction matters; with more, at most `_DIRECTIONS` do."""
 _COMPONENTS = 12
 _TANGENTS = 32
 
@@ -104,8 +105,8 @@ def fit_mixture(points: Array, weights: Array, basis: Array, size: float, rng: n
     return replace(mixture, covariances=covariances * (1 + 0.6 / (rank + 1))).widened(0.03)
 
 
-def with_tangents(mixture: Mixture, points: Array, slopes: Array, weights: Array) -> Mixture:
-    """`mixture`, with a Gaussian for the half-space behind each distinct tangent plane at the weighted `points`.
+def with_tangents(mixture: Mixture, points: Array, slopes: Array) -> Mixture:
+    """`mixture`, with a Gaussian for the half-space behind each distinct tangent plane at `points`.
 
     Each needs only a gradient, so they serve where there are too many regions for the points to outline.
     """
@@ -118,7 +119,7 @@ def with_tangents(mixture: Mixture, points: Array, slopes: Array, weights: Array
         groups.append(free & (normals @ normals[leader] > 0.8))
         groups[-1][leader] = True
         free &= ~groups[-1]
-    members = np.array(groups) * weights
+    members = np.array(groups, dtype=float)
     centres = members @ means / members.sum(axis=1, keepdims=True)
     axes = unit(centres)
     covariances = np.eye(axes.shape[1]) - 0.6 * axes[:, :, None] * axes[:, None]
@@ -130,7 +131,7 @@ def with_tangents(mixture: Mixture, points: Array, slopes: Array, weights: Array
         covariances=np.vstack([mixture.covariances, covariances]),
     )
     parts = joined.log_parts(inside)
-    earned = np.exp(parts - _log_sum(parts)) @ weights / weights.sum()
+    earned = np.exp(parts - _log_sum(parts)).mean(axis=1)
     return replace(joined, shares=0.8 * earned + 0.2 * joined.shares)
 
 

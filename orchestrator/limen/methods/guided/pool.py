@@ -43,11 +43,11 @@ def plausibility(pool: Pool) -> Array:
 
 def locate(score: Score, slopes: Score, known: Array, reach: float, rng: np.random.Generator) -> Mixture:
     """A density close to the standard normal on the rare side. Chains look for it from the `known` points and afar."""
-    states = _wander(score, slopes, known, reach, rng)
+    states = _wander(score, slopes, known[-600:], reach, rng)
     ends = states[-_CHAINS:]
     gradients = slopes(ends)
     mixture = fit_mixture(states, np.ones(len(states)), subspace(gradients), 2.5 * _CHAINS, rng)
-    mixture = with_tangents(mixture, ends, gradients, np.ones(_CHAINS))
+    mixture = with_tangents(mixture, ends, gradients)
     for _ in range(5):
         pilot = sample(score, defended(mixture, reach), _PILOT, rng)
         logs = np.log(pilot.weights * plausibility(pilot) + 1e-300)
@@ -60,7 +60,7 @@ def locate(score: Score, slopes: Score, known: Array, reach: float, rng: np.rand
         typical = points[np.searchsorted(np.cumsum(weights), (np.arange(_CHAINS) + 0.5) / _CHAINS)]
         gradients = slopes(typical)
         mixture = fit_mixture(points, weights, subspace(gradients), 1 / (weights @ weights), rng)
-        mixture = with_tangents(mixture, typical, gradients, np.ones(_CHAINS))
+        mixture = with_tangents(mixture, typical, gradients)
         if power == 1:
             break
     return mixture

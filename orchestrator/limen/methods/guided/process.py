@@ -41,7 +41,7 @@ class Data(NamedTuple):
 class Process:
     """Its `parameters` end with the shape of the warp. Call `tune` if wanted, `condition`, then `predict`."""
 
-    def __init__(self, kinds: Array, inputs: int, parameters: Array | None = None) -> None:
+    def __init__(self, kinds: Array, inputs: int) -> None:
         self._kinds = kinds
         own = len(kinds) + inputs
         self._means = np.r_[_MEANS, np.zeros(own), warp.START]
@@ -49,7 +49,7 @@ class Process:
         self._spreads = np.r_[_SPREADS, np.full(own, _OWN_SPREAD), 3.0, 3.0]
         self._bounds = np.array([(-24.0, 7.0)] * _LEAD + [(-10.0, 10.0)] * own + warp.BOUNDS)
         self._bounds[[_LEVEL, _LEAD - 1], 1] = 3.0, -3.5
-        self._set(self._means if parameters is None else parameters)
+        self._set(self._means)
 
     def _set(self, parameters: Array) -> None:
         self.parameters = parameters
@@ -57,6 +57,9 @@ class Process:
         self._term_weights = np.exp(parameters[self._kinds] + own[: len(self._kinds)])
         self._input_weights = np.exp(parameters[_LEVEL] + own[len(self._kinds) :])
         self._quadratic, self._smooth, self._rough, self._noise, self._far_noise = np.exp(parameters[_QUADRATIC:_LEAD])
+
+    def start_from(self, parameters: Array) -> None:
+        self._set(np.clip(parameters, *self._bounds.T))
 
     def shorten(self, change: float) -> None:
         """Shorten every length scale and raise the waves: a start from which a fast g is not taken for noise."""

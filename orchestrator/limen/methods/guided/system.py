@@ -4,7 +4,7 @@ import numpy as np
 
 from limen.methods.context import Plan, Problem
 from limen.methods.guided.features import Features
-from limen.methods.guided.rounds import Runs
+from limen.methods.guided.rounds import Runs, usual_size
 from limen.methods.guided.surrogate import Surrogate
 from limen.probability.types import Array
 
@@ -17,28 +17,46 @@ class System:
     def __init__(
         self, problem: Problem, features: Features, runs: Runs, size: int, earlier: Plan, rng: np.random.Generator
     ) -> None:
-        margins, cuts = dict(runs.components), [[0]]
-        known = ~np.isnan(runs.g)
+        margins, known = dict(runs.components), ~np.isnan(runs.g)
         self.names = list(margins)
         """Of the limit states that are learnt apart; none when g is learnt whole."""
         if 0 < len(margins) <= MOST_PARTS and all(_learnable(g[known]) for g in margins.values()):
-            cuts = [[self.names.index(name) for name in cut] for cut in problem.cut_sets(margins)]
+            self._cuts = [[self.names.index(name) for name in cut] for cut in problem.cut_sets(margins)]
             size = max(size // 2, 60)
         else:
-            margins, self.names = {"": runs.g}, []
+            margins, self.names, self._cuts = {"": runs.g}, [], [[0]]
         order = _by_worth(runs, rng)
-        self._cuts = cuts
-        self.parts: list[Surrogate] = []
         self.state: Plan = {}
-        for number, g in enumerate(margins.values(), start=bool(self.names)):
-            prefix = f"surrogate{number}_"
+
+        def learn(prefix: str, g: Array) -> Surrogate:
             own = {key.removeprefix(prefix): value for key, value in earlier.items() if key.startswith(prefix)}
-            self.parts.append(Surrogate(features, runs.points, g, order[~np.isnan(g[order])], size, own, rng))
-            self.state |= {prefix + key: value for key, value in self.parts[-1].state.items()}
+            part = Surrogate(features, runs.points, g, order[~np.isnan(g[order])], size, own, rng)
+            self.state |= {prefix + key: value for key, value in part.state.items()}
+            return part
+
+        self.parts: list[Surrogate] = []
+        """One for each of the `names`, or for the whole g; then one for the `collapses`, if there are any."""
+        numbered = list(enumerate(margins.values(), start=bool(self.names)))
+        collapsed, finite = np.isneginf(runs.g), np.isfinite(runs.g)
+        apart = np.zeros_like(collapsed)
+        if collapsed.any() and len(np.unique(runs.g[finite])) > 4:
+            self.parts = [learn(f"converged{number}_", np.where(collapsed, np.nan, g)) for number, g in numbered]
+            apart[collapsed] = self._unforetold(runs.points[collapsed], usual_size(runs.g))
+        self.collapses = int(apart.sum())
+        """How many runs collapsed in a mode of their own, which one surrogate could not fit along with the values."""
+        if self.collapses:
+            self._cuts.append([len(self.parts)])
+            self.parts.append(learn("collapse_", np.where(apart, -1.0, np.where(finite, 1.0, np.nan))))
+        else:
+            self.parts = [learn(f"surrogate{number}_", g) for number, g in numbered]
 
     def mean(self, points: Array) -> Array:
         """Negative where failure is predicted."""
         return self._combined(np.array([part.mean(points) for part in self.parts]))
+
+    def expected(self, points: Array) -> Array:
+        """g in its own units; NaN when only verdicts were learnt from."""
+        return self._combined(np.array([part.expected(points) for part in self.parts]))
 
     def score(self, points: Array) -> Array:
         """By how many of the surrogates' own standard deviations each point is safe."""
@@ -46,7 +64,7 @@ class System:
 
     def slopes(self, points: Array) -> Array:
         """The gradient of `mean` at each point."""
-        if not self.names:
+        if len(self.parts) == 1:
             return self.parts[0].slopes(points)
         means = np.array([part.mean(points) for part in self.parts])
         governing = np.argmax(means == self._combined(means), axis=0)
@@ -55,8 +73,20 @@ class System:
             slopes[governing == number] = self.parts[number].slopes(points[governing == number])
         return slopes
 
+    def misfits(self, side: float) -> Array:
+        """The indices of the runs that hint at a mode which no part has learnt."""
+        return np.unique(np.concatenate([part.misfits[side] for part in self.parts]))
+
+    def _unforetold(self, collapses: Array, size: float) -> Array:
+        """Which of the `collapses` are predicted safe, provided that one of them is by a wide margin.
+
+        Where collapse only comes a little before g would reach 0, the values help to place it: it is no mode apart.
+        """
+        scores = self.score(collapses)
+        return np.asarray((scores > 1) & ((scores > 4) & (self.expected(collapses) > size / 2)).any())
+
     def _combined(self, table: Array) -> Array:
-        return np.asarray(np.min([table[cut].max(axis=0) for cut in self._cuts], axis=0))
+        return np.asarray(np.fmin.reduce([table[cut].max(axis=0) for cut in self._cuts], axis=0))
 
 
 def _learnable(g: Array) -> bool:

@@ -42,6 +42,8 @@ class _Figures(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Tally:
+    side: float
+    """1 when failure is the rare event, -1 when survival is."""
     beta: float
     pf: float
     interval: tuple[float, float]
@@ -87,6 +89,7 @@ def tally(rounds: Sequence[Round], *, rounded: bool) -> Tally | None:
         return beta - math.hypot(beta - low, floor), beta + math.hypot(high - beta, floor)
 
     return Tally(
+        side=side,
         beta=beta,
         pf=estimate if side > 0 else 1 - estimate,
         interval=interval(float(shares @ table.less), float(shares @ table.more)),

@@ -21,6 +21,14 @@ def warped(g: Array, shapes: Array) -> tuple[Array, Array]:
     return y / size, -np.log(np.hypot(g - centre, width) * size).sum(axis=1)
 
 
+def unwarped(y: Array, g: Array, shape: Array) -> Array:
+    """The values that `warped` would turn into `y`, on the scale that it gives to `g`."""
+    centre, width = np.sinh(shape[0]), np.exp(shape[1])
+    offset = np.arcsinh(centre / width)
+    size = np.sqrt(np.mean((np.arcsinh((g - centre) / width) + offset) ** 2))
+    return np.asarray(centre + width * np.sinh(np.clip(y * size - offset, -100, 100)))
+
+
 def stretch(g: Array, shape: Array) -> Array:
     """How much `g` changes for a unit of its warped value, at each of its values."""
     slopes = np.hypot(g - np.sinh(shape[0]), np.exp(shape[1]))

@@ -36,7 +36,8 @@ def _integers(words: list[str], *defaults: int) -> list[int]:
 class Input:
     """Names are in capitals. A line that makes no sense is passed over, since the solver has its own words for it."""
 
-    def __init__(self, deck: Path) -> None:
+    def __init__(self, deck: Path, *, blanks: bool = True) -> None:
+        """CalculiX ignores the `blanks` in names."""
         self.assembly = ""
         self.scopes = {"": Scope()}
         """The model's own, and each instance's."""
@@ -46,6 +47,9 @@ class Input:
         self._parts: dict[str, Scope] = {}
         self._scope = self.scopes[""]
         for card in inp.cards(deck, strict=False):
+            if not blanks:
+                options = {key: "".join(value.split()) for key, value in card.options.items()}
+                card = inp.Card(card.keyword, options, ["".join(line.split()) for line in card.data])
             with suppress(*_SENSELESS):
                 self._open(card.keyword, card.options)
             for words in card.elements() if card.keyword == "ELEMENT" else map(inp.words, card.data):
@@ -111,7 +115,9 @@ class Input:
             return
         for word in filter(None, words):
             owner, _, name = word.rpartition(".")
-            owner = owner.strip('"') or instance
+            owner = owner.strip('"')
+            if not owner or owner not in self.scopes:  # A set's own name may have a dot in it.
+                owner, name = instance, word
             if name.isdecimal():
                 yield owner, int(name)
             else:

@@ -147,6 +147,7 @@ def test_decks_as_windows_saves_them(bench, encoding):
     [
         ("MATERIAL=M\n*B", "MATERIAL=X\n*B", "input_error", "*ERROR"),
         ("INPUT=mesh.inp", "INPUT=absent.inp", "input_error", "absent.inp"),
+        pytest.param("*CLOAD\n", f"*CLOAD\n{'*' * 1319}7, 3, 5000.\n", "input_error", "two lines", id="long-comment"),
         ("*CLOAD", "*CLAOD", "input_error", "CLAOD"),
         ("{{ P / 4 }}", "1.234567890123456e+05", "input_error", "would cut"),
         ("{{ P / 4 }}", "nan", "missing_response", "nan"),
@@ -164,6 +165,17 @@ def test_decks_as_windows_saves_them(bench, encoding):
 def test_failures_that_the_exit_status_hides(bench, old, new, outcome, words):
     record = bench.run(cube(bench, CUBE.replace(old, new)))
     assert record.outcome == outcome and words in record.message, record.message
+
+
+@needs_ccx
+@pytest.mark.parametrize(("defined", "listed"), [("TIP_1.5M", "TIP_1.5M"), ("TIP A", "TIPA"), ("TIPA", "TIP A")])
+def test_a_set_within_a_set(bench, defined, listed):
+    mesh = f"{MESH}*NSET, NSET={defined}\n7\n*NSET, NSET=ENDS\n1, {listed}\n"
+    model = cube(
+        bench, CUBE.replace("*INCLUDE,", "*INCLUDE"), {"u": {"set": "ENDS", "field": "U3", "over": "max"}}, mesh
+    )
+    model.check(bench.inputs)
+    assert bench.run(model).responses == {"u": 0.05}
 
 
 @needs_ccx
@@ -188,6 +200,7 @@ def test_kinematic_hardening_is_warned_of(bench):
         ({"set": "TOPP", "field": "U1"}, "Did you mean 'TOP'"),
         ({"node": 7, "field": "RF1"}, r"does not print it(?s:.*)NODE PRINT"),
         ({"element": 1, "field": "S1"}, "Did you mean"),
+        ({"element": 1, "field": "sxy"}, "Did you mean 'S12'"),
         ({"element": 1, "field": "U1"}, "responses.r.element"),
     ],
 )

@@ -128,7 +128,7 @@ def plate(bench, lift=2.0):
     meshio.Mesh(points, [("quad", [[0, 1, 2, 3]])], data).write(bench.folder / "plate.vtu")
     meshio.Mesh(points[::-1], [("quad", [[0, 1, 2, 3]])], {"bow": data["bow"][::-1]}).write(bench.folder / "mode.vtk")
     meshio.Mesh(points, [("quad", [[0, 1, 2, 3]])], {"bow": data["bow"]}).write(bench.folder / "a.msh", "gmsh")
-    bench.write({"bow.csv": f"node;w\r\n3;-4,0\r\n2;{lift:.0f}\r\n"})
+    bench.write({"bow.csv": f"node;w\r\n3;-4,0\r\n2;{lift:.0f}\r\n", "whole.csv": "1,0\n2,2\n3,-4\n"})
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ def plate(bench, lift=2.0):
         ("moved(P * mesh.shape('sway'))", [[0, 0, 0], [1, 0, 0], [7, 1, 0], [6, 1, 0]]),
         *(
             (f"moved(z=P * mesh.shape('{name}'))", [[0, 0, 0], [1, 0, 3], [1, 1, -6], [0, 1, 0]])
-            for name in ("bow", "bow.csv", "mode.vtk", "a.msh")
+            for name in ("bow", "bow.csv", "whole.csv", "mode.vtk", "a.msh")
         ),
     ],
 )

@@ -15,7 +15,7 @@ from limen.solver.process import supervise
 from limen.solver.responses import allow_only
 from limen.study.solver_settings import Response, SolverSettings
 from limen_adapters.calculix import dat
-from limen_adapters.calculix.deck import check_lines, reach, set_name, sets
+from limen_adapters.calculix.deck import check_lines, reach, read_input, set_name, sets
 from limen_adapters.calculix.fields import FIELDS, MODAL, Field
 from limen_adapters.calculix.states import result_file, states
 from limen_adapters.inp_model import Input
@@ -59,7 +59,7 @@ class Calculix(Adapter):
     def check_deck(self, job: Job) -> None:
         deck = _deck(job)
         check_lines(deck)
-        defined = Input(deck)
+        defined = read_input(deck)
         if not defined.steps:
             raise StudyError("has no *STEP, so nothing would be solved. Add one.", file=deck)
         for name, response in self.responses.items():
@@ -135,7 +135,7 @@ def _check_response(name: str, response: Response) -> None:
     if response.field is None:
         raise StudyError('needs a `field`, like { node = 2, field = "U2" }.', key=key)
     if field is None:
-        cure = suggest(response.field, [*FIELDS, *MODAL])
+        cure = suggest(_name(response).translate(str.maketrans("XYZ", "123")), [*FIELDS, *MODAL])
         raise StudyError(f"'{response.field}' is not a CalculiX field. {cure}", key=f"{key}.field")
     label = field.family
     allow_only(
@@ -157,7 +157,7 @@ def _check_printed(key: str, response: Response, field: Field, defined: Input) -
         raise StudyError(f"the deck has no {family} set '{response.set}'. {suggest(name, known)}", key=f"{key}.set")
     if label is not None and label not in (known[name] if name else defined.scopes[""].labels[family]):
         raise StudyError(f"the {'set' if name else 'deck'} has no {family} {label}. Correct it.", key=f"{key}.{family}")
-    asked = [set_name(each) for kind, each, variable in defined.printed if (kind, variable) == (family, field.request)]
+    asked = [each for kind, each, variable in defined.printed if (kind, variable) == (family, field.request)]
     if not ({label} if label is not None else known[name]) <= set().union(*(known.get(each, ()) for each in asked)):
         card = "*NODE PRINT, NSET" if family == "node" else "*EL PRINT, ELSET"
         wanted = f"{card}={name or f'<a set with {family} {label}>'}\n{field.request}"

@@ -2,11 +2,12 @@
 
 import math
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from limen.errors import StudyError
-from limen.solver import inp
+from limen.solver import inp, logs
 from limen.solver.numbers import NUMBER, parse_number
 from limen_adapters.inp_model import Input
 
@@ -18,9 +19,7 @@ _LONG_FIELD = re.compile(rf"[-+.\dEeDd]{{{_WIDTH + 1},}}")
 def check_lines(deck: Path) -> None:
     """Raise `StudyError` for a missing include, and for a line or a number that CalculiX would silently cut."""
     keyword = ""
-    for path, number, written in inp.lines(deck):
-        if len(written) > _LONGEST_LINE:
-            raise StudyError("is so long that CalculiX would read it as two lines. Split it.", file=path, line=number)
+    for path, number, written in inp.lines(deck, _short_lines):
         line = "".join(written.split())
         if line[0] == "*":
             keyword = line.upper()
@@ -35,16 +34,28 @@ def check_lines(deck: Path) -> None:
                     )
 
 
+def _short_lines(path: Path) -> Iterator[str]:
+    """Comments too must be short, since what is cut off one is read as data."""
+    for number, line in enumerate(logs.lines(path), 1):
+        if len(line.rstrip()) > _LONGEST_LINE:
+            raise StudyError("is so long that CalculiX would read it as two lines. Split it.", file=path, line=number)
+        yield line
+
+
 def _survives_the_cut(word: str) -> bool:
     with suppress(ValueError):
         return math.isclose(parse_number(word[:_WIDTH]), parse_number(word), rel_tol=1e-9)
     return False
 
 
+def read_input(deck: Path) -> Input:
+    return Input(deck, blanks=False)
+
+
 def sets(defined: Input, family: str) -> dict[str, set[int]]:
-    """The node sets or the element sets. CalculiX ignores the blanks in their names."""
+    """The node sets or the element sets."""
     found = defined.scopes[""].sets.items()
-    return {set_name(name): {label for _, label in members} for (kind, name), members in found if kind == family}
+    return {name: {label for _, label in members} for (kind, name), members in found if kind == family}
 
 
 def set_name(written: str | None) -> str:

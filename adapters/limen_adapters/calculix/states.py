@@ -8,9 +8,8 @@ from pathlib import Path
 from limen.solver.adapter import Job, ResponseError, State
 from limen.study.solver_settings import Response
 from limen_adapters.calculix import dat
-from limen_adapters.calculix.deck import set_name, sets
+from limen_adapters.calculix.deck import read_input, set_name, sets
 from limen_adapters.calculix.fields import TOTALS, Field
-from limen_adapters.inp_model import Input
 
 _TIME_TOLERANCE = 1e-5
 """The .sta file has six digits."""
@@ -110,7 +109,7 @@ class _Selection:
                 if (block.title, block.set) == (TOTALS.get(field.title, f"total {field.title}"), self._set):
                     return [field.value(row) for row in block.rows()]
         if blocks and not own and self._members is None:
-            self._members = sets(Input(result_file(self._job, "inp")), field.family).get(str(self._set), set())
+            self._members = sets(read_input(result_file(self._job, "inp")), field.family).get(str(self._set), set())
         rows = {tuple(row[: field.labels]): row[field.labels :] for block in own or blocks for row in block.rows()}
         members = None if own else self._members or set()
         if members is not None and not members <= {labels[0] for labels in rows}:

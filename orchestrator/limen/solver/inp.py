@@ -13,7 +13,7 @@ Reader = Callable[[Path], Iterable[str]]
 """Gives a file's lines."""
 
 _DEEPEST_INCLUDE = 20
-_TAKES_A_FILE = re.compile(r'(?i)\*\s*(?:(INCLUDE)|NODE|ELEMENT)\s*(?:,.*)?,\s*INPUT\s*=\s*("[^"]*"|[^,]*)')
+_TAKES_A_FILE = re.compile(r'(?i)\*\s*(?:(INCLUDE)(?:.*,)?|(?:NODE|ELEMENT)\s*(?:,.*)?,)\s*INPUT\s*=\s*("[^"]*"|[^,]*)')
 _CELLS = {
     r"T[23]D2|B[23][13]|PIPE[23]1": "line",
     r"T[23]D3|B[23]2|PIPE[23]2": "line3",

@@ -120,12 +120,15 @@ class CsvTable:
         return StudyError(problem, file=self.path, line=line)
 
 
-def read_csv(path: Path) -> CsvTable:
-    """Raises `StudyError` for a file that holds no numbers, or whose rows do not line up."""
+def read_csv(path: Path, *, several_columns: bool = False) -> CsvTable:
+    """Raises `StudyError` for a file that holds no numbers, or whose rows do not line up.
+
+    With `several_columns`, a line like 1,5 is two cells.
+    """
     text = decode(read_bytes(path, MAX_CSV_BYTES))
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         text = text[declared.end() - 1 :]
-    delimiter = declared[1] if declared else _delimiter(text)
+    delimiter = declared[1] if declared else _delimiter(text, several_columns)
     rows = _split(text, delimiter, path)
     first = next((index for index, (_, cells) in enumerate(rows) if _numeric(cells)), None)
     if first is None:
@@ -177,7 +180,7 @@ def _split(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]
     return rows
 
 
-def _delimiter(text: str) -> str:
+def _delimiter(text: str, several_columns: bool) -> str:
     lines = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in text[:200_000].split("\n")[:200]]
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
     data = [line for line in lines if any(map(is_number, re.split(r"[;,|\s]+", line)[:50]))][-50:]
@@ -188,7 +191,7 @@ def _delimiter(text: str) -> str:
     if '","' in text[:200_000] or any(re.fullmatch(r"\d+,(?!\d{3}\.)-?\d+\.\d+", line) for line in data):
         return ","
     widths = Counter(len(line.split()) for line in data if all(map(is_number, line.split()[1:][:50])))
-    lone = {line for line in lines if is_number(line) and line.count(",") <= 1}
+    lone = {line for line in lines if is_number(line) and line.count(",") <= 1 and not several_columns}
     if sum(line in lone for line in data) > len(data) / 2 and not any("," in line for line in set(lines) - lone):
         return "\t"  # any comma is inside the number
     if sum(count for width, count in widths.items() if width > 1) > len(data) / 2 and ", " not in "".join(data):

@@ -46,7 +46,7 @@ class StudyMesh:
         return self._shapes[name, field]
 
     def _by_label(self, path: Path) -> np.ndarray:
-        written = read_csv(path)
+        written = read_csv(path, several_columns=True)
         rows = [[written.number(cell, line) for cell in cells] for line, cells in written.rows]
         if {len(row) for row in rows} not in ({2}, {4}):
             raise ValueError("each line must hold a node's number, then one value or three")

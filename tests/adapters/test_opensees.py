@@ -225,3 +225,23 @@ analysis("Static"); analyze(1)
 """
     responses = {name: {"element": 1, "field": name, "point": 8} for name in ("S13", "S23")}
     assert bench.run(script(bench, text, responses)).responses == pytest.approx({"S13": 4, "S23": 0})
+
+
+def test_a_mechanism_that_round_off_lets_through_has_not_converged(bench):
+    beam = """
+from openseespy.opensees import *
+model("basic", "-ndm", 2, "-ndf", 3)
+node(1, 0.0, 0.0); node(2, 3000.0, 0.0); fix(1, 1, 1, 0)
+geomTransf("Linear", 1); element("elasticBeamColumn", 1, 1, 2, 5380.0, 209738.0, 83495696.0, 1)
+timeSeries("Linear", 1); pattern("Plain", 1, 1); load(2, 0.0, -20e3, 0.0)
+system("BandGeneral"); numberer("Plain"); constraints("Plain"); algorithm("Linear")
+integrator("LoadControl", 1.0); analysis("Static")
+assert analyze(1) == 0
+wipe()
+"""
+    moment = {"m": {"element": 1, "field": "localForce[2]"}}
+    record = bench.run(script(bench, beam, moment))
+    assert record.outcome == "not_converged" and "mechanism" in record.message
+    record = bench.run(script(bench, beam, moment, check_convergence=False))
+    assert record.outcome == "ok" and "mechanism" in record.warnings[0]
+    assert bench.run(script(bench, beam.replace("1, 1, 0)", "1, 1, 1)"), moment)).responses == {"m": pytest.approx(6e7)}

@@ -87,3 +87,13 @@ def test_responses(bench):
 def test_outcomes(bench, ending, outcome):
     record = run(bench, ending, {"u": {"node": 2, "field": "U1"}})
     assert record.outcome == outcome, record.message
+
+
+def test_a_displacement_that_dwarfs_the_model_is_a_mechanism(bench):
+    loose = "node 3 20.0 0.0; fix 3 0 1; uniaxialMaterial Elastic 2 1e-12; element Truss 2 2 3 1.0 2\n"
+    record = run(
+        bench,
+        loose + "pattern Plain 2 1 { load 3 1.0 0.0 }; algorithm Linear; analyze 1",
+        {"u": {"node": 2, "field": "U1"}},
+    )
+    assert record.outcome == "not_converged" and "mechanism" in record.message

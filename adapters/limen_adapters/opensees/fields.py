@@ -108,7 +108,8 @@ class Field:
     def _of_element(self, answer: list[Any]) -> list[Any]:
         if not answer:
             raise ResponseError(
-                f"eleResponse gives nothing for '{self._field}'. Check the element and its manual page."
+                f"eleResponse gives nothing for '{self._field}'. Check that the element exists, and see its manual "
+                "page. A beam's end forces and moments are 'localForce[0]' and so on."
             )
         if self._index is not None and self._index >= len(answer):
             raise ResponseError(f"eleResponse gives {len(answer)} values, which are counted from 0.")

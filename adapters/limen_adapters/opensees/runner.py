@@ -26,8 +26,8 @@ class _Recorder:
         self.events: list[Any] = []
         self.request: dict[str, Any] = {}
         self.namespace: dict[str, Any] = {}
-        self._undrawn: Any = None
-        """The status of the last analysis, until its state is drawn."""
+        self._status: Any = None
+        """That of the last analysis, until its model has ended."""
         self._controlled: tuple[Any, ...] = ()
         """The node and freedom of the model's last DisplacementControl."""
         self._analyze, self.wipe = self.ops.analyze, self.ops.wipe
@@ -41,7 +41,7 @@ class _Recorder:
 
         def noted(*arguments: Any) -> Any:
             if name in ("wipe", "reset"):
-                self.draw()
+                self.end_model()
             if name == "wipe" or arguments[:1] == ("DisplacementControl",):
                 self._controlled = arguments[1:3]
             self.events.append([name, *arguments])
@@ -72,23 +72,30 @@ class _Recorder:
         else:
             self._note_position()
             self.events.append(["state", self.ops.getTime(), [self._probe(*each) for each in self.request["probes"]]])
-        self._undrawn = status or 0
+        self._status = status or 0
         return status
 
-    def draw(self) -> None:
-        """Leave the file that `drawing` reads, if it was asked for or the analysis failed."""
-        status, self._undrawn, ops = self._undrawn, None, self.ops
-        if status is None or not (status or self.request["pictured"]):
+    def end_model(self) -> None:
+        """Note how far it moved. Draw it, if that was asked for or the analysis failed."""
+        status, self._status, ops = self._status, None, self.ops
+        if status is None:
             return
-        with suppress(Exception):  # No picture is worth a run.
+        with suppress(Exception):  # Neither is worth a run.
             nodes = [[tag, ops.nodeCoord(tag), ops.nodeDisp(tag)] for tag in ops.getNodeTags()]
-            elements = []
-            for tag in ops.getEleTags():
-                name = ops.eleType(tag)
-                words = next((words for word, words in _STRESSES.items() if word in name.lower()), None)
-                elements.append([tag, name, ops.eleNodes(tag), ops.eleResponse(tag, *words) if words else []])
-            with open(self.request["pictureFile"], "w", encoding="ascii") as file:
-                json.dump([nodes, elements], file)
+            moved = max(abs(each) for _, point, freedoms in nodes for each in freedoms[: len(point)])
+            self.events.append(["moved", moved, max(abs(each) for _, point, _ in nodes for each in point)])
+            if status or self.request["pictured"]:
+                self._draw(nodes)
+
+    def _draw(self, nodes: list[Any]) -> None:
+        """Leave the file that `drawing` reads."""
+        ops, elements = self.ops, []
+        for tag in ops.getEleTags():
+            name = ops.eleType(tag)
+            words = next((words for word, words in _STRESSES.items() if word in name.lower()), None)
+            elements.append([tag, name, ops.eleNodes(tag), ops.eleResponse(tag, *words) if words else []])
+        with open(self.request["pictureFile"], "w", encoding="ascii") as file:
+            json.dump([nodes, elements], file)
 
     def _probe(self, lister: str, target: Any, commands: list[list[str]]) -> Any:
         sets = self.namespace.get("node_sets" if lister == "getNodeTags" else "element_sets")
@@ -141,7 +148,7 @@ def run(request: dict[str, Any], result: dict[str, Any]) -> None:
             prepare(request)
         exec(request["code"], vars(script))
     finally:
-        recorder.draw()
+        recorder.end_model()
         recorder.wipe()  # closes the script's recorders
         result["events"] = recorder.events
         result["variables"] = {

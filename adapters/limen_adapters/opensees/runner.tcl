@@ -2,7 +2,7 @@
 # The adapter puts `deck`, `history`, `probes`, `variables`, `pictured` and the files' names in the namespace first.
 namespace eval ::limen {
     variable out [open $eventFile a]
-    variable undrawn {}
+    variable failed {}
     variable controlled {}
 
     proc text {word} { return "\"[string map {\\ / \" ' \n { } \r { } \t { }} $word]\"" }
@@ -46,8 +46,8 @@ namespace eval ::limen {
     proc step {arguments} {
         variable probes
         set status [uplevel #0 [linsert $arguments 0 ::limen::real_analyze]]
-        variable undrawn [expr {$status ne "" && $status != 0}]
-        if {$undrawn} {
+        variable failed [expr {$status ne "" && $status != 0}]
+        if {$failed} {
             note [words [list failed [getTime] $status]]
             return $status
         }
@@ -61,14 +61,29 @@ namespace eval ::limen {
         return 0
     }
 
-    # Leaves the file that drawing.py reads, if it was asked for or the analysis failed.
-    proc draw {} {
-        variable undrawn
+    # Notes how far the model moved. Draws it, if that was asked for or the analysis failed.
+    proc end_model {} {
+        variable failed
         variable pictured
+        if {$failed eq ""} return
+        set wanted [expr {$failed || $pictured}]
+        set failed {}
+        set moved 0
+        set reach 0
+        foreach tag [getNodeTags] {
+            set point [nodeCoord $tag]
+            foreach place $point move [lrange [nodeDisp $tag] 0 [expr {[llength $point] - 1}]] {
+                if {abs($place) > $reach} { set reach [expr {abs($place)}] }
+                if {$move ne "" && abs($move) > $moved} { set moved [expr {abs($move)}] }
+            }
+        }
+        note [words [list moved $moved $reach]]
+        if {$wanted} draw
+    }
+
+    # Leaves the file that drawing.py reads.
+    proc draw {} {
         variable pictureFile
-        set wanted [expr {$undrawn ne "" && ($undrawn || $pictured)}]
-        set undrawn {}
-        if {!$wanted} return
         set nodes {}
         set elements {}
         foreach tag [getNodeTags] {
@@ -103,7 +118,7 @@ namespace eval ::limen {
     }
 
     proc noted {name args} {
-        if {$name eq "wipe" || $name eq "reset"} { catch draw }
+        if {$name eq "wipe" || $name eq "reset"} { catch end_model }
         if {$name eq "wipe" || [lindex $args 0] eq "DisplacementControl"} { variable controlled [lrange $args 1 2] }
         note [words [linsert $args 0 $name]]
         set value [uplevel 1 [linsert $args 0 ::limen::real_$name]]
@@ -132,7 +147,7 @@ namespace eval ::limen {
         foreach name $variables {
             if {![catch {words [set ::$name]} value]} { note [array_of [list [text variable] [text $name] $value]] }
         }
-        catch draw
+        catch end_model
         catch {real_wipe}
         note [words [list end $status]]
         close $out

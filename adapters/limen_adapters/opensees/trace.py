@@ -6,6 +6,7 @@ The events are lists, in which Tcl writes numbers as text:
     ["state", time, values]             it converged; `values` has one entry for each probe
     ["failed", time, status]            it did not
     ["at", node, dof, displacement]     before "analyze" and "state", once DisplacementControl has named a freedom
+    ["moved", displacement, coordinate] the largest of each, when an analysed model is wiped or the script ends
     [command, *arguments]               integrator, loadConst, setTime, wipe or reset was called
 """
 
@@ -16,6 +17,8 @@ from typing import Any, NamedTuple
 
 _ROUND_OFF = 1e-3
 """Of a step."""
+_MECHANISM = 1e6
+"""A displacement this many times the largest coordinate is round-off from a singular matrix."""
 
 
 class Snapshot(NamedTuple):
@@ -65,6 +68,8 @@ class Trace:
     """The script went on after a failure, but was not seen to reach the goal."""
     abandoned: str = ""
     """The failure of a model that the script wiped, to go on with another."""
+    mechanism: str = ""
+    """What shows that a model was solved though it has no equilibrium."""
     own_steps: bool = False
     """A variable-step analysis took steps that were not seen."""
 
@@ -100,6 +105,10 @@ def follow(events: Iterable[list[Any]]) -> Trace:
                 message += f", on the way to {'a displacement of ' * bool(aim.gauge)}{aim.goal:.6g}"
             pending.append(_Failure(message, aim))
             trace.failures += 1
+        elif name == "moved" and (moved := _number(arguments[0])) > _MECHANISM * _number(arguments[1]) > 0:
+            trace.mechanism = (
+                f"A displacement of {moved:.3g} dwarfs the model: it is a mechanism. Check its supports and joints."
+            )
         elif name == "integrator":
             control = _control(arguments)
         elif name in ("wipe", "reset"):

@@ -41,6 +41,13 @@ def test_a_collapse_that_g_does_not_foretell_is_a_mode_of_its_own():
     assert any("did not converge where g leaves a margin" in text for text in estimate.warnings)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_interval_reaches_down_to_a_region_without_answers(seed):
+    estimate = run(3, lambda a, b, _: np.where(b > 2.6, np.nan, 3.5 - a), max_calls=150, seed=seed)
+    assert estimate.beta_interval[0] == pytest.approx(series(3.5, 2.6), abs=0.3)
+    assert estimate.beta_interval[1] > 3.5
+
+
 def test_scattered_crashes_are_told_apart_from_the_error_of_sampling():
     estimate = run(5, lambda a, b, _: np.where(np.sin(1e4 * b) > 0.99, np.nan, 3.3 - a), max_calls=200)
     (warning,) = estimate.warnings

@@ -118,8 +118,9 @@ def test_a_saddle_is_left_behind():
     assert len(found.details["design_points"]) == 2
 
 
-def test_several_starts_find_several_design_points():
-    found = drive(standard("min(3 - x[0], 3.2 - x[1], 3.1 + x[1])"), method="form", starts=8).estimate
+@pytest.mark.parametrize("method", ["form", "unzipping"])
+def test_several_starts_find_several_design_points(method):
+    found = drive(standard("min(3 - x[0], 3.2 - x[1], 3.1 + x[1])"), method=method, starts=8).estimate
     assert found.beta == pytest.approx(3)
     assert len(found.details["design_points"]) == 3
     assert found.estimates["all_design_points"]["pf"] == pytest.approx(0.00135 + 0.000687 + 0.000968, rel=0.01)

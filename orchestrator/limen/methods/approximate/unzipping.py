@@ -48,8 +48,11 @@ async def unzipping(context: Context) -> Estimate:
         cure = "Use level = 1" if level == 0 else "Raise delta_beta"
         warnings.append(f"This leaves out limit states that matter: all of them give beta = {whole.beta:.3f}. {cure}.")
     rows = {f"level_{n}": index_and_pf(each.beta) for n, each in enumerate(levels) if each.beta is not None}
+    estimates = {**rows, **estimate.estimates}
     details = {**estimate.details, "level": level}
-    return replace(estimate, warnings=tuple(warnings), estimates=rows, components=whole.components, details=details)
+    return replace(
+        estimate, warnings=tuple(warnings), estimates=estimates, components=whole.components, details=details
+    )
 
 
 def _is_weak(beta: float, least: float, context: Context) -> bool:

@@ -46,8 +46,8 @@ def _unanswered(unknown: int, runs: int, found: Tally | None) -> str:
         return f"{text}. Find out why they gave none."
     lower, upper = found.sampling_interval
     return (
-        f"{text}: beta takes the surrogate's word for them, and the interval allows for both. Find out why they gave "
-        f"none: if the cause has nothing to do with failure, the interval is {lower:.3f} to {upper:.3f}."
+        f"{text}: beta takes the surrogate's word for them, and the interval roughly allows for both. Find out why "
+        f"they gave none: if the cause has nothing to do with failure, the interval is {lower:.3f} to {upper:.3f}."
     )
 
 

@@ -1,6 +1,6 @@
 """What the last surrogate tells at no cost in runs: the design point, the importances and the lines."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,11 +27,12 @@ _VAGUE = 0.03
 """A limit state's own beta is withheld when its surrogate is less sure of it than this share."""
 
 
-def findings(problem: Problem, guide: Guide, runs: Runs, rng: np.random.Generator) -> Plan:
+def findings(problem: Problem, learn: Callable[[Runs], Guide], runs: Runs, rng: np.random.Generator) -> Plan:
     """Empty when the surrogate has no limit state within reach.
 
     This is journalled under a name of its own. A release that changes the keys must change that name.
     """
+    guide = learn(runs)
     space, system = problem.space, guide.surrogate
     pool = guide.pool(8192, rng)
     rare = (pool.scores < 0) & (pool.weights > 0)
@@ -55,7 +56,17 @@ def findings(problem: Problem, guide: Guide, runs: Runs, rng: np.random.Generato
         "control": np.array([control]),
         "lines": predicted_lines(space, control, guide, rng),
         "verified": verified_lines(problem, control, system.mean, runs),
+        "worst_beta": np.array([_worst_beta(learn, runs, rng)]),
     }
+
+
+def _worst_beta(learn: Callable[[Runs], Guide], runs: Runs, rng: np.random.Generator) -> float:
+    """Beta if the runs without an answer are failures. Those that only explored have no say in the rounds' interval."""
+    if not (unknown := np.isnan(runs.g)).any():
+        return np.inf
+    guide = learn(replace(runs, g=np.where(unknown, -np.inf, runs.g)))
+    pool = guide.pool(8192, rng)
+    return float(-guide.side * ndtri(np.clip(pool.weights @ ndtr(-pool.scores), 0, 1)))
 
 
 def with_findings(estimate: Estimate, found: Tally, last: Plan, space: Space, names: Sequence[str]) -> Estimate:
@@ -67,7 +78,7 @@ def with_findings(estimate: Estimate, found: Tally, last: Plan, space: Space, na
     if last["exact"][0] and found.precision(found.sampling_interval) > max(_ROUGH, found.precision((least, most))):
         beta = (least + most) / 2
         pf, lower, upper = float(ndtr(-beta)), min(lower, least), max(upper, most)
-    control = int(last["control"][0])
+    lower, control = min(lower, float(last["worst_beta"][0])), int(last["control"][0])
     return replace(
         estimate,
         beta=beta,

@@ -103,10 +103,10 @@ class _Campaign:
 
         def find() -> Plan:
             runs = all_runs(self.rounds)
-            return findings(problem, Guide(problem, self.features, runs, self.plans[-1], rng), runs, rng)
+            return findings(problem, lambda runs: Guide(problem, self.features, runs, self.plans[-1], rng), runs, rng)
 
         # Runs without an answer may be solved again. The rounds' plans outlive that, but these findings must not.
-        name = f"guided-{self.batch}-findings-{len(self.g)}-{np.count_nonzero(~np.isfinite(self.g))}"
+        name = f"guided-{self.batch}-findings-{len(self.g)}-{np.isnan(self.g).sum()}-{np.isneginf(self.g).sum()}"
         if name not in self._findings:
             self._findings = {name: self.context.decide(name, find)}
         return self._findings[name]
@@ -128,12 +128,15 @@ class _Campaign:
 
     def conclude(self) -> Estimate:
         last = self.findings() if self.found else {}
-        warnings = doubts(self.rounds, self.g, self.found, last)
+        estimate, warnings = self.so_far(), doubts(self.rounds, self.g, self.found, last)
+        if self.found and last:
+            names = list(all_runs(self.rounds).components)
+            estimate = with_findings(estimate, self.found, last, self.context.problem.space, names)
         status: Status = "budget_spent" if self.context.remaining <= 0 else "not_converged"
-        if self.found is None:
+        if self.found is None or estimate.beta_interval is None:
             if (self.g >= 0).any() and not (self.g < 0).any():
                 status = "no_failures"
-        elif self.precision and self.found.precision(self.found.interval) > self.precision:
+        elif self.precision and self.found.precision(estimate.beta_interval) > self.precision:
             cure = "Mend the runs that gave no answer." if self.precise else "Set a higher max_calls to go on."
             warnings.append(
                 f"After {len(self.g)} runs the interval is wider than the precision of {self.precision:.2%} "
@@ -141,8 +144,4 @@ class _Campaign:
             )
         elif self.precise:
             status = "precision_reached"
-        estimate = replace(self.so_far(), status=status, warnings=tuple(warnings))
-        if self.found is None or not last:
-            return estimate
-        names = list(all_runs(self.rounds).components)
-        return with_findings(estimate, self.found, last, self.context.problem.space, names)
+        return replace(estimate, status=status, warnings=tuple(warnings))

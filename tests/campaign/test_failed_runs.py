@@ -79,7 +79,7 @@ def test_non_convergence_widens_the_interval_or_is_failure(tmp_path):
     unknown = limen.run(toy.study)
     diverged = sum(start["deck"]["R"] < 9.3 for start in toy.events("start"))
     assert unknown.outcomes == {"not_converged": diverged, "ok": 40 - diverged} and diverged > 3
-    assert any("no usable answer" in warning for warning in unknown.warnings)
+    assert any("no usable answer" in warning and "nonconvergence =" in warning for warning in unknown.warnings)
     assert len(list((toy.out / "runs").iterdir())) == diverged
 
     toy.edit("no_licence = 4", 'no_licence = 4\nnonconvergence = "failure"')
@@ -99,6 +99,44 @@ def test_crashes_are_retried_a_bounded_number_of_times_and_again_on_request(tmp_
     assert toy.run()["new_calls"] == 0
     mended = toy.run("--retry-failed")
     assert (mended["outcomes"], mended["new_calls"]) == ({"ok": 40}, crashed)
+
+
+PATCHY = """
+import pathlib
+class NonConvergenceError(Exception): pass
+def solve(x, limit, home):
+    if x[1] > 2.6:
+        raise (NonConvergenceError if pathlib.Path(home, "mended").exists() else MemoryError)
+    return limit - x[0]
+"""
+
+
+def patchy(folder, **tables):
+    """A fraction of its runs crash, until a file `mended` turns those into collapses."""
+    (folder / "model.py").write_text(PATCHY)
+    tables |= {
+        "variables": {"x": {"dist": "normal", "mean": 0, "std": 1, "size": 3}},
+        "constants": {"home": str(folder), "limit": 3.5},
+        "solver": {"kind": "python", "function": "model.py:solve", "retries": 0, "nonconvergence": "failure"},
+        "responses": {"margin": {}},
+        "limit_state": {"g": "margin"},
+    }
+    study = limen.Study(tables, folder=folder)
+    first = limen.run(study, workers=1)
+    (folder / "mended").touch()
+    return first, run_campaign(replace(make_order(study, None, 1), retry_failed=True))[0].answer
+
+
+def test_guided_fs_allows_for_a_region_of_crashes_and_learns_what_a_retry_makes_of_them(tmp_path):
+    first, retried = patchy(tmp_path, analysis={"max_calls": 60, "target_beta": 3.2})
+    assert first.verdict == "undecided" and first.importance["x[0]"] > 0.9
+    assert retried["new_calls"] == first.outcomes["crashed"] and retried["importance"]["x[1]"] > 0.5
+
+
+def test_a_retry_in_a_sweep_repeats_no_good_run(tmp_path):
+    design = {"method": "guided-fs", "parameters": {"limit": [3.0, 3.5]}}
+    first, retried = patchy(tmp_path, analysis={"method": "sweep", "max_calls": 140}, design=design)
+    assert retried["new_calls"] == first.outcomes["crashed"]
 
 
 def test_licence_refusals_wait_and_use_no_attempts(tmp_path):

@@ -116,6 +116,22 @@ def test_a_new_response_is_read_from_kept_folders(tmp_path):
     assert toy.launches == 20
 
 
+def test_a_response_can_come_back_while_every_run_holds_it(tmp_path):
+    toy = Toy(tmp_path, analysis='method = "mcs"\nsamples = 6')
+    load = 'load = { file = "out.json", key = "load" }\n[limit_state]'
+    toy.edit("[limit_state]", load)
+    limen.run(toy.study)
+    toy.edit(load, "[limit_state]")
+    limen.run(toy.study)
+    toy.edit("[limit_state]", load)
+    assert limen.run(toy.study).new_calls == 0
+    toy.edit(load, "[limit_state]")
+    limen.run(toy.study, seed=2)
+    toy.edit("[limit_state]", load)
+    with pytest.raises(limen.StudyError, match="response load was added"):
+        limen.run(toy.study)
+
+
 def test_a_script_needs_no_main_guard(tmp_path):
     toy = Toy(tmp_path, analysis='method = "mcs"\nsamples = 3')
     (tmp_path / "script.py").write_text(f"import limen\nprint(limen.run({str(toy.study)!r}).calls)")

@@ -1,5 +1,6 @@
 """An upgrade of Limen's macro libraries changes no campaign that is under way."""
 
+import hashlib
 import sys
 
 import pytest
@@ -14,7 +15,7 @@ TABLES = {
 }
 
 
-def test_a_campaign_keeps_its_macros(tmp_path, monkeypatch):
+def test_a_campaign_keeps_its_macros(tmp_path, monkeypatch, caplog):
     def install(factor):
         (tmp_path / "installed" / "say.j2").write_text(
             f"{{% macro u(x) %}}print('u =', {factor} * {{{{ x }}}}){{% endmacro %}}"
@@ -31,4 +32,7 @@ def test_a_campaign_keeps_its_macros(tmp_path, monkeypatch):
     install(factor=2)
     resumed = run("begun", "form")
     assert resumed.new_calls > 0 and resumed.beta == pytest.approx(3)
+    assert "the macros that it began with" in caplog.text
     assert run("fresh", "fosm").beta == pytest.approx(-1)
+    installed = hashlib.sha256((tmp_path / "installed" / "say.j2").read_bytes()).hexdigest()
+    assert [installed in (tmp_path / out / "report.html").read_text() for out in ("begun", "fresh")] == [False, True]

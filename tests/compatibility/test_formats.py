@@ -1,6 +1,7 @@
 """Campaigns that earlier releases wrote must open, whole. Never regenerate or reformat the folders beside this file.
 
-In each, `limen run NAME.toml --json` made the analyses of `expected.json` in turn, which holds what they printed.
+In each, `limen run NAME.toml --json` made the analyses of `expected.json` in turn, which holds what they printed,
+and what the other commands then printed for `function.toml`.
 `fingerprints.json` has what a campaign stores of a model, for the solvers that have no campaign here.
 """
 
@@ -38,6 +39,13 @@ def run(folder, name, target_beta=None, **options):
     return limen.run(limen.Study(tables, folder=folder), out=folder / f"{name}.limen", **options)
 
 
+def keys(value):
+    """The path to each key, at any depth."""
+    if isinstance(value, list):
+        return set().union(*map(keys, value))
+    return {(key, *rest) for key in value for rest in [(), *keys(value[key])]} if isinstance(value, dict) else set()
+
+
 @EVERY_STUDY
 def test_every_answer_is_there_without_a_run(folder, name):
     for analysis in analyses(folder, name):
@@ -53,6 +61,17 @@ def test_the_stored_plans_lead_to_the_stored_runs(folder, name):
         result = run(folder, name, target_beta=1.25, **analysis["options"])
         assert (result.new_calls, result.calls) == (0, analysis["result"]["calls"]), result.method
         assert (result.beta or 0) == pytest.approx(analysis["result"]["beta"] or 0, rel=0.02)
+        assert keys(analysis["result"]) <= keys(result.to_dict())
+
+
+@pytest.mark.parametrize("command", ["check", "status", "whatif"])
+def test_the_other_commands_keep_their_json_keys(folder, capsys, command):
+    assert main([command, str(folder / "function.toml"), "--json"]) == 0
+    stored = json.loads((folder / "expected.json").read_text())[command]
+    printed = json.loads(capsys.readouterr().out)
+    assert keys(stored) <= keys(printed)
+    if command == "status":
+        assert (printed["state"], printed["calls"]) == ("finished", stored["calls"])
 
 
 @EVERY_STUDY

@@ -10,25 +10,34 @@ import numpy as np
 
 from limen.campaign.journal import StoredAnswer
 from limen.campaign.ledger import Tally
+from limen.campaign.mistakes import likely_mistakes
 from limen.campaign.storage import plain
 from limen.methods.estimate import Estimate
 from limen.methods.registry import GRADIENT_METHODS
 from limen.methods.settings import AnalysisSettings
+from limen.solver.model import Model
 from limen.study.study import Study
 
 _MOST_SOLVER_WARNINGS = 3
+_REVERSED = "Beta is negative, so failure is likelier than not. Failure is g < 0: check its sign and units."
 
 
 def build_answer(
-    study: Study, settings: AnalysisSettings, estimate: Estimate, tally: Tally, core_seconds: float = 0.0
+    study: Study,
+    settings: AnalysisSettings,
+    estimate: Estimate,
+    tally: Tally,
+    model: Model | None = None,
+    core_seconds: float = 0.0,
 ) -> StoredAnswer:
     found = {each.name: getattr(estimate, each.name) for each in fields(estimate) if each.name != "arrays"}
+    doubts = likely_mistakes(study, model) + [_REVERSED] * (model is not None and (estimate.beta or 0) < 0)
     answer = {
         "title": study.title,
         "method": settings.method,
         "seed": settings.seed,
         **found,
-        "warnings": [*estimate.warnings, *coarse_output(settings, tally.digits), *_run_warnings(study, tally)],
+        "warnings": [*estimate.warnings, *doubts, *coarse_output(settings, tally.digits), *_run_warnings(study, tally)],
         "history": [checkpoint.row() for checkpoint in estimate.history],
         "calls": tally.calls,
         "new_calls": tally.new_calls,
@@ -79,6 +88,8 @@ def _run_warnings(study: Study, tally: Tally) -> list[str]:
             f"{sum(failed.values())} of {tally.calls} solver runs gave no usable answer ({causes}). None was counted "
             "as safe. The report quotes their logs; after a fix, `limen run --retry-failed` solves them again."
         )
+    if "not_converged" in failed:
+        warnings[-1] += ' If non-convergence means collapse, set nonconvergence = "failure" in [solver].'
     commonest = sorted(tally.solver_warnings.items(), key=lambda item: (-item[1], item[0]))
     return warnings + [f"In {count} of {tally.calls} runs: {text}" for text, count in commonest[:_MOST_SOLVER_WARNINGS]]
 

@@ -11,11 +11,12 @@ from scipy.special import ndtri
 from limen.campaign.answer import coarse_output
 from limen.campaign.cluster.sizing import most_workers
 from limen.campaign.cluster.task import attempt
+from limen.campaign.mistakes import idle_control, likely_mistakes, unused_variables
 from limen.campaign.order import load_model
 from limen.campaign.storage import plain
 from limen.campaign.values import solver_values
 from limen.campaign.variations import Variations
-from limen.errors import StudyError, listed
+from limen.errors import StudyError
 from limen.methods.registry import find_method
 from limen.solver.adapter import Outcome
 from limen.solver.model import Model
@@ -86,13 +87,7 @@ def _variables(study: Study) -> dict[str, dict[str, Any]]:
 
 
 def _warnings(study: Study, model: Model | None, g: float) -> list[str]:
-    in_solver = model.used_names if model else frozenset()
-    solver_matters = bool(study.margins.names & study.tables.responses.keys())
-    warnings = []
-    if model and not solver_matters:
-        warnings.append("g uses none of the responses, so every solver run would be wasted.")
-    if unused := [name for name in study.columns if name not in study.margins.names and name not in in_solver]:
-        warnings.append(f"Nothing uses {listed(unused, 10)}. Remove what is unused, or put it in the deck or in g.")
+    warnings = likely_mistakes(study, model) + ([] if model else unused_variables(study, frozenset()))
     chances = {
         name: chance
         for name, span in study.columns.items()
@@ -110,11 +105,10 @@ def _warnings(study: Study, model: Model | None, g: float) -> list[str]:
         warnings.append(f"g is already negative at the medians ({g:.4g}). Failure is g < 0: check its sign and units.")
     if study.control is not None:
         control = study.space.names[study.control]
-        name = control.partition("[")[0]
-        reaches = name in study.margins.names or (solver_matters and name in in_solver)
-        if not (reaches if model else _moves_g(study, study.control)):
-            warnings.append(f"g ignores the control variable {control}. Name one that drives failure, or leave it out.")
-        if model and study.tables.limit_state.resistance and name in in_solver and model.settings.template:
+        if model is None and not _moves_g(study, study.control):
+            warnings.append(idle_control(control))
+        in_deck = model and model.settings.template and control.partition("[")[0] in model.used_names
+        if in_deck and study.tables.limit_state.resistance:
             warnings.append(
                 f"The deck uses the control variable {control}, but `resistance` must come out the same at any value "
                 "of it. Unless it does, load the model with a fixed reference value, or write the limit state as `g`."

@@ -12,6 +12,7 @@ from limen.campaign.cluster.batch_fleet import cancel_leftovers, worker_script
 from limen.campaign.cluster.place import choose_place
 from limen.campaign.folder import Folder
 from limen.campaign.matching import match_model, retry_failed
+from limen.campaign.mistakes import announce
 from limen.campaign.opening import open_campaign
 from limen.campaign.order import Order, load_model
 from limen.campaign.status import idle_status, read_status, write_status
@@ -67,6 +68,7 @@ def submit(order: Order, folder: Folder, arguments: list[str]) -> str:
         if not order.detached and (waiting := _submitted(folder)):
             raise LimenError(f"{folder.path} is already submitted, as {waiting}. `limen stop` withdraws it.")
         match_model(folder, journal, order.study, model)
+        announce(order.study, model)
         if order.retry_failed:
             retry_failed(journal, order.study)
         journal.commit()

@@ -17,6 +17,7 @@ from limen.campaign.folder import Folder
 from limen.campaign.journal import Journal, StoredAnswer
 from limen.campaign.ledger import Ledger, Tally
 from limen.campaign.matching import clear_failures, match_model, retry_failed
+from limen.campaign.mistakes import announce
 from limen.campaign.opening import open_campaign, recover
 from limen.campaign.order import Order, load_model
 from limen.campaign.status import Forecast, Pace, idle_status, write_ending, write_snapshot, write_status
@@ -69,6 +70,7 @@ def _run_in_folder(order: Order, folder: Folder) -> tuple[StoredAnswer, Reason |
         stored = journal.answer(analysis.name)
         try:
             if stored is None or stored.answer["status"] == "unfinished":
+                announce(order.study, model)
                 stored = _Driver(order, folder, journal, analysis, model, stopper).run()
             else:
                 stored.answer.update(new_calls=0, title=order.study.title)
@@ -198,7 +200,8 @@ class _Driver:
         order, estimate = self._order, self._learner.estimate()
         if self._ledger.outstanding:
             estimate = replace(estimate, status="unfinished")
-        return build_answer(order.study, order.settings, estimate, self._ledger.tally, self._journal.core_seconds)
+        tally, seconds = self._ledger.tally, self._journal.core_seconds
+        return build_answer(order.study, order.settings, estimate, tally, self._model, seconds)
 
     def _save(self) -> StoredAnswer:
         stored = self._answer()

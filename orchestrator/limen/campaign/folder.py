@@ -31,6 +31,7 @@ class Folder:
         if not folder.claims.is_dir() and not folder.journal.exists():
             nearby = sorted(folder.path.glob("*.limen"))
             cure = f"Did you mean {nearby[0]}?" if nearby else "Give the folder that `limen run` wrote, its --out."
+            cure += " A study without a solver has one only if it is run with --out."
             raise StudyError(f"holds no campaign. {cure}", file=folder.path)
         return folder
 

@@ -22,6 +22,10 @@ class StoredAnswer(NamedTuple):
     study: dict[str, Any]
     arrays: dict[str, Array]
 
+    @property
+    def units(self) -> dict[str, str]:
+        return {name: variable.get("unit", "") for name, variable in self.study["tables"]["variables"].items()}
+
 
 def _pack(arrays: Mapping[str, Any]) -> bytes:
     stream = io.BytesIO()

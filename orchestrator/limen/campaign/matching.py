@@ -1,5 +1,6 @@
 """Which of a campaign's runs still hold for the study as it is now."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -36,17 +37,30 @@ def match_model(folder: Folder, journal: Journal, study: Study, model: Model | N
     A changed model is refused, unless the campaign has no good run to lose: that is a broken deck being mended.
     """
     fingerprint, has_runs = model.fingerprint if model else _FORMULA_FINGERPRINT, journal.good_run() is not None
-    if changed := changes(journal.fact("fingerprint", fingerprint), fingerprint):
+    stored, dropped = journal.fact("fingerprint", fingerprint), journal.fact("dropped responses", {})
+    back = {label: dropped[label] for label in dropped.keys() & fingerprint.keys() if _in_every_run(journal, label)}
+    if changed := changes(back | stored, fingerprint):
         if has_runs:
             raise refusal(folder, changed)
         clear_failures(journal)
     journal.set_fact("fingerprint", fingerprint)
+    gone = {label: value for label, value in (dropped | stored).items() if label not in fingerprint}
+    journal.set_fact("dropped responses", {label: value for label, value in gone.items() if label.startswith(RESPONSE)})
     if model is None:
         return None
     if has_runs and (macros := journal.fact("macros", model.macros)) != model.macros:
+        logging.getLogger("limen").warning(
+            "%s goes on with the macros that it began with. For the installed ones, use another --out.", folder.path
+        )
         model = Model(study, macros)
     journal.set_fact("macros", model.macros)
     return model
+
+
+def _in_every_run(journal: Journal, label: str) -> bool:
+    """Whether the good runs all hold a response, as they do if none was made while the study lacked it."""
+    good = (run.record for run in journal.runs() if run.state == "final" and run.record.outcome is Outcome.OK)
+    return all(label.removeprefix(RESPONSE) in record.responses for record in good)
 
 
 def retry_failed(journal: Journal, study: Study) -> None:

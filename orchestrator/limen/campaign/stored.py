@@ -1,5 +1,6 @@
 """Reading a campaign, running or not, without disturbing it."""
 
+import hashlib
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -38,6 +39,8 @@ class StoredCampaign:
         self.versions: dict[str, str] = stored.study["versions"]
         self.fingerprint: dict[str, str] = journal.fact("fingerprint", {})
         """SHA-256 of each file and setting that determines a run."""
+        self.macros: dict[str, str] = journal.fact("macros", {})
+        """The text of each of Limen's libraries that the deck imports."""
         self._layouts = journal.layouts()
         self._studies: dict[int, Study] = {}
 
@@ -45,6 +48,10 @@ class StoredCampaign:
     def study(self) -> Study:
         """For its marginals and formulas. It has no correlation, since a matrix file is not stored."""
         return Study({name: table for name, table in self.tables.items() if name != "correlation"})
+
+    @property
+    def macro_hashes(self) -> dict[str, str]:
+        return {name: hashlib.sha256(text.encode()).hexdigest() for name, text in self.macros.items()}
 
     def runs(self) -> Iterator[Run]:
         """Each run's final attempt, from every analysis that has used this folder."""

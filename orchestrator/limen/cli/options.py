@@ -38,7 +38,11 @@ _SHARED: dict[str, dict[str, Any]] = {
     "--out": {"metavar": "DIR", "help": "the campaign folder (default for a solver study: NAME.limen beside it)"},
     "--method": {"metavar": "M", "help": "in place of the study's method"},
     "--seed": {"metavar": "N", "type": _whole(0), "help": "in place of the study's seed"},
-    "--max-calls": {"metavar": "N", "type": _whole(1), "help": "a hard cap on solver runs"},
+    "--max-calls": {
+        "metavar": "N",
+        "type": _whole(1),
+        "help": "a hard cap on solver runs; without a `precision`, sampling methods use them all",
+    },
     "--workers": {"metavar": "N", "type": _whole(1), "help": "solver runs at once"},
     "--retry-failed": {"action": "store_true", "help": "solve the campaign's failed runs again"},
     "--json": {"action": "store_true", "help": "print one JSON object, and nothing else, on standard output"},

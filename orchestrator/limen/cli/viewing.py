@@ -59,10 +59,14 @@ def _solve(options: argparse.Namespace, file: Path) -> int:
     from limen.study.study import Study
 
     study = Study.load(options.source)
-    with closing(Model(study)) as model, tempfile.TemporaryDirectory(prefix="limen-vtu-") as folder:
-        if not model.draws:
-            raise StudyError("has no VTU export. CalculiX and OpenSees have.", key="solver.kind", file=study.path)
-        values = _values(study, options, model.fingerprint)
+    values = dict(zip(study.space.names, study.medians.tolist(), strict=True))
+    if not (model := Model(study)).draws:
+        raise StudyError("has no VTU export. CalculiX and OpenSees have.", key="solver.kind", file=study.path)
+    if options.at == "design-point" or not (options.at or options.set):
+        point, macros = _design_point(study, options.out, model.fingerprint)
+        values, model = {name: point[name] for name in values}, Model(study, macros)
+    values = _with_settings(values, options.set)
+    with closing(model), tempfile.TemporaryDirectory(prefix="limen-vtu-") as folder:
         print(f"Solving at {_shown(values)}.")
         model.check_installed()
         record = model.run(study.inputs(np.array([*values.values()])), Path(folder), pictured=True)
@@ -81,12 +85,8 @@ def _shown(values: dict[str, float]) -> str:
     return listed([f"{name} = {value:.6g}" for name, value in values.items()], 12)
 
 
-def _values(study: "Study", options: argparse.Namespace, fingerprint: dict[str, str]) -> dict[str, float]:
-    values = dict(zip(study.space.names, study.medians.tolist(), strict=True))
-    if options.at == "design-point" or not (options.at or options.set):
-        point = _design_point(study, options.out, fingerprint)
-        values = {name: point[name] for name in values}
-    for setting in options.set:
+def _with_settings(values: dict[str, float], settings: list[str]) -> dict[str, float]:
+    for setting in settings:
         name, _, written = (part.strip() for part in setting.partition("="))
         if not (names := [each for each in values if name in (each, each.partition("[")[0])]):
             raise StudyError(f"'{name}' is not a variable. {suggest(name, values)}", key="--set")
@@ -100,7 +100,10 @@ def _values(study: "Study", options: argparse.Namespace, fingerprint: dict[str, 
     return values
 
 
-def _design_point(study: "Study", out: str | None, fingerprint: dict[str, str]) -> dict[str, float]:
+def _design_point(
+    study: "Study", out: str | None, fingerprint: dict[str, str]
+) -> tuple[dict[str, float], dict[str, str]]:
+    """The campaign's design point, and the macros that it was found with."""
     from limen.campaign.order import make_order
     from limen.campaign.stored import read_campaign
 
@@ -119,4 +122,4 @@ def _design_point(study: "Study", out: str | None, fingerprint: dict[str, str]) 
     if changed or set(point) != set(study.space.names):
         what = ", ".join(changed) or "the variables"
         raise StudyError(f"is of another model (changed: {what}). Run the study again, or use --set.", file=folder.path)
-    return dict(point)
+    return dict(point), campaign.macros

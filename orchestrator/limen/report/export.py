@@ -34,7 +34,8 @@ def export(campaign: StoredCampaign, folder: Path) -> dict[Path, int | None]:
         else:
             for stale in files:
                 stale.unlink(missing_ok=True)
-    write_json(folder / "study.json", plain(campaign.latest.study | {"fingerprint": campaign.fingerprint}))
+    hashes = {"fingerprint": campaign.fingerprint, "macros": campaign.macro_hashes}
+    write_json(folder / "study.json", plain(campaign.latest.study | hashes))
     return written | {folder / "study.json": None}
 
 

@@ -56,7 +56,6 @@ def write_page(path: Path, stored: StoredAnswer, records: provenance.Records) ->
     answer, tables, plots = stored.answer, stored.study["tables"], Plots(stored)
     with house_style():
         figures = {name: Markup(svg(figure, name)) for name in NAMES if (figure := plots.draw(name)) is not None}
-    units = {name: variable.get("unit", "") for name, variable in tables["variables"].items()}
     facts = findings.facts(answer)
     text = _render(
         "report.html",
@@ -66,7 +65,7 @@ def write_page(path: Path, stored: StoredAnswer, records: provenance.Records) ->
         figures=figures,
         lines=plots.lines,
         distribution=wording.distribution,
-        variables=findings.variables(answer, _MOST_VARIABLES, units),
+        variables=findings.variables(answer, _MOST_VARIABLES, stored.units),
         estimates=[findings.estimates(answer, _MOST_ROWS), findings.curve_parameters(answer)],
         components=findings.components(answer, _MOST_ROWS),
         details=[*findings.detail_tables(answer, _MOST_ROWS), listing("", [], map(list, facts.items()), _MOST_ROWS)],

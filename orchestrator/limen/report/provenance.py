@@ -40,6 +40,7 @@ class Records:
     fingerprint: Mapping[str, str] = field(default_factory=dict)
     excerpts: Mapping[str, list[Excerpt]] = field(default_factory=dict)
     """A few failed runs for each outcome."""
+    macro_hashes: Mapping[str, str] = field(default_factory=dict)
 
 
 def read_records(campaign: StoredCampaign, outcomes: Mapping[str, int]) -> Records:
@@ -51,7 +52,7 @@ def read_records(campaign: StoredCampaign, outcomes: Mapping[str, int]) -> Recor
             continue
         if _gist(log) not in [_gist(example.log) for example in examples]:
             examples.append(Excerpt(run.number, shortened(cell(campaign.inputs(run))), run.folder, log))
-    return Records(campaign.fingerprint, excerpts)
+    return Records(campaign.fingerprint, excerpts, campaign.macro_hashes)
 
 
 def _gist(log: str) -> str:
@@ -104,5 +105,5 @@ def identity(stored: StoredAnswer, records: Records) -> list[Listing]:
     deck = {
         name.removeprefix("file "): digest for name, digest in records.fingerprint.items() if name.startswith("file ")
     }
-    files = map(list, (deck | stored.study["files"]).items())
+    files = map(list, {**deck, **stored.study["files"], **records.macro_hashes}.items())
     return [listing("Reproduction", [], rows, len(rows)), listing("SHA-256 of each file", [], files, _MOST_INPUTS)]

@@ -26,7 +26,7 @@ def summary(result: Result) -> str:
     tables = [
         findings.estimates(answer, 10, explained=False),
         findings.components(answer, 5),
-        findings.variables(answer, 5),
+        findings.variables(answer, 5, result._stored.units),
         *findings.detail_tables(answer, 30 if result.beta is None else 6),
     ]
     for listing in tables:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _LIBRARY = "limen/"
 _MESH_KEY = "solver.mesh"
+_OWN_BRACES = "If the braces belong to the solver's own language, put them in {% raw %} ... {% endraw %}."
 _JINJA_NAMES = {"loop", "caller", "varargs", "kwargs", "self", "super"}
 
 
@@ -158,13 +159,13 @@ class Deck:
         if self.mesh:
             self.mesh.sealed = True
         self._sealed = True
-        known = [*inputs, *self.extras, *self._environment.globals]
-        defined = _JINJA_NAMES.union(known, *map(_defined_names, trees.values()))
+        known, functions = [*inputs, *self.extras], self._environment.globals
+        defined = _JINJA_NAMES.union(known, functions, *map(_defined_names, trees.values()))
         used = set()
         for name, tree in trees.items():
             for node in tree.find_all(nodes.Name):
                 if node.name not in defined and not computed and not name.startswith(_LIBRARY):
-                    raise self._error(_undefined(node.name, known), name, node.lineno)
+                    raise self._error(_undefined(node.name, known, functions), name, node.lineno)
                 used.add(node.name)
         own = [tree for name, tree in trees.items() if not name.startswith(_LIBRARY)]
         if self.mesh and not computed and all(n.name != "mesh" for tree in own for n in tree.find_all(nodes.Name)):
@@ -197,8 +198,10 @@ class Deck:
             problem = str(error.message).rstrip(".") + "."
             if unknown := re.match(r"No filter named '(\w+)'", problem):
                 cure = suggest(unknown[1], self._environment.filters)
+            elif "char '^'" in problem:
+                cure = "In a deck, write a power as **."
             else:
-                cure = "If the braces belong to the solver's own language, put them in {% raw %} ... {% endraw %}."
+                cure = f"A placeholder is written {{{{ name }}}}. {_OWN_BRACES}"
             raise self._error(f"{problem} {cure}", error.name, error.lineno) from None
         except Exception as error:  # A template is a user's program, and can raise anything.
             if isinstance(error, StudyError) and (error.file or error.key):
@@ -228,10 +231,12 @@ def _defined_names(tree: nodes.Template) -> set[str]:
     return names
 
 
-def _undefined(name: str, known: Collection[str]) -> str:
+def _undefined(name: str, known: Collection[str], functions: Collection[str] = ()) -> str:
     if name == "mesh":
         return "'mesh' is not defined. Name a mesh file in the study, as `mesh` under [solver]."
-    return f"'{name}' is not a variable or a constant of the study. {suggest(name, known)}"
+    if not (cure := suggest(name, [*known, *functions])).endswith("?"):
+        cure = f"{suggest(name, known)} {_OWN_BRACES}"
+    return f"'{name}' is not a variable or a constant of the study. {cure}"
 
 
 def _problem(error: Exception, known: Collection[str]) -> str:

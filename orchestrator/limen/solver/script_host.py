@@ -61,7 +61,7 @@ def _run(runner: dict[str, Any], request: dict[str, Any]) -> dict[str, Any]:
         sys.stderr.write("".join(report.format()))
         own = [frame for frame in report.stack if os.path.abspath(frame.filename).startswith(os.getcwd())]
         place = f"{os.path.relpath(own[-1].filename)}, line {own[-1].lineno}: " if own else ""
-        cure = " If it is a file of yours, list it in `files`." * isinstance(error, (ImportError, FileNotFoundError))
+        cure = ". If it is a file of yours, list it in `files`." * isinstance(error, (ImportError, FileNotFoundError))
         result["error"] = [type(error).__name__, f"{place}{type(error).__name__}: {str(error)[:500]}{cure}"]
     return result
 

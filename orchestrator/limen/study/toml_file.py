@@ -38,6 +38,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         line = int(place[1]) if place else text.count("\n") + 1
         source = text.split("\n")[line - 1][:500]
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, source)), "Correct the line.")
+        if path.suffix.lower() != ".toml":
+            hint = "If this is a deck, give the study's .toml file instead."
         raise StudyError(f"not valid TOML: {error}. {hint}\n    {source[:120]!r}", file=path, line=line) from None
     except (RecursionError, ValueError):
         raise StudyError("is nested too deeply, or holds too long a number. Check the file.", file=path) from None

@@ -1,0 +1,49 @@
+"""What is probably a slip in a study, and shows without a run. A campaign would give a sure answer all the same."""
+
+import logging
+
+from limen.errors import listed
+from limen.solver.model import Model
+from limen.study.study import Study
+
+_PERCENTAGE = 2
+"""A cov this large was probably meant as a percentage."""
+
+
+def likely_mistakes(study: Study, model: Model | None) -> list[str]:
+    """As warnings. A formula shows which variables it uses, so only a solver study is told of that."""
+    warnings = [
+        f"The cov of {name} is {variable.cov:g}, or {variable.cov:,.0%}. For {variable.cov:g}%, write "
+        f"{variable.cov / 100:g}."
+        for name, variable in study.tables.variables.items()
+        if isinstance(variable.cov, int | float) and variable.cov >= _PERCENTAGE
+    ]
+    if model is None:
+        return warnings
+    in_g, in_solver = study.margins.names, model.used_names
+    solver_matters = bool(in_g & study.tables.responses.keys())
+    if not solver_matters:
+        warnings.append("g uses none of the responses, so every solver run is wasted.")
+    warnings += unused_variables(study, in_solver)
+    if study.control is not None:
+        control = study.space.names[study.control]
+        name = control.partition("[")[0]
+        if name not in in_g and not (solver_matters and name in in_solver):
+            warnings.append(idle_control(control))
+    return warnings
+
+
+def unused_variables(study: Study, in_solver: frozenset[str]) -> list[str]:
+    if unused := [name for name in study.columns if name not in study.margins.names and name not in in_solver]:
+        return [f"Nothing uses {listed(unused, 10)}. Remove what is unused, or put it in the deck or in g."]
+    return []
+
+
+def idle_control(name: str) -> str:
+    return f"g ignores the control variable {name}. Name one that drives failure, or leave it out."
+
+
+def announce(study: Study, model: Model | None) -> None:
+    """Before any run is paid for. The result repeats these warnings."""
+    for warning in likely_mistakes(study, model) if model else ():
+        logging.getLogger("limen").warning("%s", warning)

@@ -115,7 +115,7 @@ class Input:
             return
         for word in filter(None, words):
             owner, _, name = word.rpartition(".")
-            owner = owner.strip('"')
+            owner, name = owner.strip('"'), name.strip('"')
             if not owner or owner not in self.scopes:  # A set's own name may have a dot in it.
                 owner, name = instance, word
             if name.isdecimal():

@@ -245,3 +245,12 @@ wipe()
     record = bench.run(script(bench, beam, moment, check_convergence=False))
     assert record.outcome == "ok" and "mechanism" in record.warnings[0]
     assert bench.run(script(bench, beam.replace("1, 1, 0)", "1, 1, 1)"), moment)).responses == {"m": pytest.approx(6e7)}
+    record = bench.run(script(bench, beam + beam.replace("1, 1, 0)", "1, 1, 1)"), moment))
+    assert record.responses == {"m": pytest.approx(6e7)} and "second attempt" in record.warnings[0]
+
+
+def test_a_spring_between_nodes_that_all_but_coincide_is_no_mechanism(bench):
+    spring = BAR.replace("node(2, 10.0,", "node(2, 1e-16,").replace(
+        '"Truss", 1, 1, 2, {{ A[0] }}, 1', '"zeroLength", 1, 1, 2, "-mat", 1, "-dir", 1'
+    )
+    assert bench.run(script(bench, spring + "analyze(1)")).responses == {"u": pytest.approx(0.0125)}

@@ -26,6 +26,8 @@ def typed(word):
 def command(function):
     def call(*words):
         value = function(*map(typed, words))
+        if function is ops.nodeDisp and isinstance(value, list):
+            return "".join(f"{each:35.20f}" for each in value)  # as the executable does
         return " ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
     return call
 
@@ -90,10 +92,11 @@ def test_outcomes(bench, ending, outcome):
 
 
 def test_a_displacement_that_dwarfs_the_model_is_a_mechanism(bench):
-    loose = "node 3 20.0 0.0; fix 3 0 1; uniaxialMaterial Elastic 2 1e-12; element Truss 2 2 3 1.0 2\n"
+    loose = "node 3 20.0 0.0; node 4 20.0 5.0; fix 4 1 1; uniaxialMaterial Elastic 2 1e-14\n"
+    loose += "element Truss 2 2 3 1.0 2; element Truss 3 4 3 1.0 2\n"
     record = run(
         bench,
-        loose + "pattern Plain 2 1 { load 3 1.0 0.0 }; algorithm Linear; analyze 1",
+        loose + "pattern Plain 2 1 { load 3 1.0 1.0 }; algorithm Linear; analyze 1",
         {"u": {"node": 2, "field": "U1"}},
     )
     assert record.outcome == "not_converged" and "mechanism" in record.message

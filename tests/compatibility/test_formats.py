@@ -104,3 +104,10 @@ def test_the_stored_macros_still_make_the_deck(folder):
 def test_an_unchanged_model_keeps_its_fingerprint(folder):
     for stored in json.loads((folder / "fingerprints.json").read_text()):
         assert Model(limen.Study(stored["tables"], folder=folder)).fingerprint == stored["fingerprint"]
+
+
+def test_status_tells_of_a_journal_that_was_restored_in_part(folder, capsys):
+    journal = folder / "function.limen" / "journal.sqlite"
+    journal.write_bytes(journal.read_bytes()[:20_000])
+    main(["status", str(journal.parent)])
+    assert "damaged" in capsys.readouterr().out

@@ -55,3 +55,11 @@ def test_a_missing_include_is_named_by_its_line(deck):
     with pytest.raises(StudyError, match=r"job\.inp, line 9: 'sub/set\.inp' was not found"):
         list(inp.cards(deck))
     assert [card.keyword for card in inp.cards(deck, strict=False)] == ["NODE", "ELEMENT", "NODEPRINT"]
+
+
+def test_sets_of_an_instance_and_names_that_look_like_options(tmp_path):
+    (tmp_path / "job.inp").write_text(
+        '*PART, NAME=P\n*NODE\n1\n2\n*NSET, NSET="TIP A"\n1\n*END PART\n*INSTANCE, NAME=P-1, PART=\tP\n*END INSTANCE\n'
+        '*NSET, NSET=GENERATED\nP-1.2, P-1."TIP A"\n*NSET, NSET=WATCH,\nGENERATED\n'
+    )
+    assert Input(tmp_path / "job.inp").scopes[""].sets["node", "WATCH"] == {("P-1", 1), ("P-1", 2)}

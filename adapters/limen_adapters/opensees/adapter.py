@@ -109,7 +109,7 @@ class OpenSees(Adapter):
         if "exit" in result:
             return Verdict(Outcome.CRASHED, f"The script gave up, with exit({result['exit']}).")
         warnings = [f"OpenSees: {said}"] if (said := logs.quote(job.log, _WARNING)) else []
-        warnings += [self._trace.mechanism] * bool(self._trace.mechanism)
+        warnings += [f"{self._trace.mechanism}."] * bool(self._trace.mechanism)
         warnings += [_STARTED_OVER] * bool(self._trace.abandoned)
         warnings += [_IN_DOUBT] * (self._trace.in_doubt and self.options.check_convergence)
         return Verdict(Outcome.OK, warnings=tuple(warnings))
@@ -119,7 +119,7 @@ class OpenSees(Adapter):
         if trace.failure:
             return f"{trace.failure}, and the script did not recover."
         if trace.mechanism:
-            return trace.mechanism
+            return f"{trace.mechanism}. Check its supports and joints. {cure}"
         if trace.abandoned and (self._request["variables"] or not self._fields):
             return f"{trace.abandoned}. The script wiped that model, but may have kept results from it. {cure}"
         if sum(1 for line in logs.lines(job.log) if _FAILED.search(line)) > trace.failures:

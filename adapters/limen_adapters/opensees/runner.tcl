@@ -12,6 +12,11 @@ namespace eval ::limen {
         foreach item $items { lappend quoted [text $item] }
         return [array_of $quoted]
     }
+    # OpenSees joins numbers in fields of %35.20f, so that large ones run together.
+    proc apart {numbers} {
+        regsub -all {(\.\d{20})(?=-?\d+\.\d{20})} $numbers {\1 } numbers
+        return $numbers
+    }
     proc note {line} {
         variable out
         ::puts $out $line
@@ -31,7 +36,7 @@ namespace eval ::limen {
         set rows {}
         foreach tag $tags {
             set row {}
-            foreach command $commands { lappend row [words [eval [linsert $command 1 $tag]]] }
+            foreach command $commands { lappend row [words [apart [eval [linsert $command 1 $tag]]]] }
             lappend rows [array_of $row]
         }
         return [array_of $rows]
@@ -72,7 +77,7 @@ namespace eval ::limen {
         set reach 0
         foreach tag [getNodeTags] {
             set point [nodeCoord $tag]
-            foreach place $point move [lrange [nodeDisp $tag] 0 [expr {[llength $point] - 1}]] {
+            foreach place $point move [lrange [apart [nodeDisp $tag]] 0 [expr {[llength $point] - 1}]] {
                 if {abs($place) > $reach} { set reach [expr {abs($place)}] }
                 if {$move ne "" && abs($move) > $moved} { set moved [expr {abs($move)}] }
             }
@@ -87,7 +92,7 @@ namespace eval ::limen {
         set nodes {}
         set elements {}
         foreach tag [getNodeTags] {
-            lappend nodes [array_of [list $tag [words [nodeCoord $tag]] [words [nodeDisp $tag]]]]
+            lappend nodes [array_of [list $tag [words [nodeCoord $tag]] [words [apart [nodeDisp $tag]]]]]
         }
         foreach tag [getEleTags] {
             set name [eleType $tag]

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 _ROUND_OFF = 1e-3
 """Of a step."""
 _MECHANISM = 1e6
-"""A displacement this many times the largest coordinate is round-off from a singular matrix."""
+"""A displacement this many times the largest coordinate, or 1, is round-off from a singular matrix."""
 
 
 class Snapshot(NamedTuple):
@@ -92,8 +92,9 @@ def follow(events: Iterable[list[Any]]) -> Trace:
             pending = [each for each in pending if not each.is_overcome(readings)]
             trace.snapshots.append(Snapshot(step, readings[_TIME], arguments[1]))
         elif name == "analyze":
-            if wiped and pending:
-                trace.snapshots, trace.abandoned = [], trace.abandoned or pending[0].message
+            if wiped and (pending or trace.mechanism):
+                trace.abandoned = trace.abandoned or trace.mechanism or pending[0].message
+                trace.snapshots, trace.mechanism = [], ""
                 pending = [replace(each, forgiven=False) for each in pending]
             readings[_TIME], steps, *rest = (*map(float, arguments), *[1.0] * (len(arguments) < 2))
             gauge, increment = (_TIME, rest[0]) if rest else control
@@ -105,10 +106,10 @@ def follow(events: Iterable[list[Any]]) -> Trace:
                 message += f", on the way to {'a displacement of ' * bool(aim.gauge)}{aim.goal:.6g}"
             pending.append(_Failure(message, aim))
             trace.failures += 1
-        elif name == "moved" and (moved := _number(arguments[0])) > _MECHANISM * _number(arguments[1]) > 0:
-            trace.mechanism = (
-                f"A displacement of {moved:.3g} dwarfs the model: it is a mechanism. Check its supports and joints."
-            )
+        elif name == "moved":
+            moved, reach = map(_number, arguments)
+            if reach > 0 and moved > _MECHANISM * max(reach, 1):
+                trace.mechanism = f"A displacement of {moved:.3g} dwarfs the model: it is a mechanism"
         elif name == "integrator":
             control = _control(arguments)
         elif name in ("wipe", "reset"):

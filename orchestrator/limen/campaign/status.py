@@ -76,9 +76,12 @@ def write_ending(folder: Folder, answer: dict[str, Any], state: str, message: st
 def read_status(folder: Folder) -> dict[str, Any]:
     """The result so far, with `state`: queued, running, finished, stopped, failed or dead."""
     driver = live_driver(folder)
-    status = _not_started() | idle_status("stopped") | (read_json(folder.status) or _from_the_journal(folder))
+    written = read_json(folder.status)
+    status = _not_started() | idle_status("stopped") | written
     if driver is not None:
         return status | {"state": "running"}
+    if not written:
+        return status | _from_the_journal(folder)
     if status["state"] == "running":
         return status | idle_status("dead", "The driver died. The command that started it resumes the campaign.")
     return status
@@ -88,9 +91,11 @@ def _from_the_journal(folder: Folder) -> dict[str, Any]:
     """For a campaign that was restored from its journal alone."""
     from limen.campaign.stored import read_campaign
 
-    with suppress(LimenError), read_campaign(folder.path) as campaign:
-        return campaign.answer | {"state": "stopped" if campaign.answer["status"] == "unfinished" else "finished"}
-    return {}
+    try:
+        with read_campaign(folder.path) as campaign:
+            return campaign.answer | {"state": "stopped" if campaign.answer["status"] == "unfinished" else "finished"}
+    except LimenError as error:
+        return {"message": str(error)}
 
 
 def _not_started() -> dict[str, Any]:

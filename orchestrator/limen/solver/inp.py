@@ -99,7 +99,7 @@ def _statements(path: Path, read: Reader) -> Iterator[Line]:
         if not (text := written.strip()) or text.startswith("**"):
             continue
         line = Line(path, number, written.rstrip())
-        if pending and text[0] != "*" and re.search("(?i)=|generate", text):
+        if pending and text[0] != "*" and re.search(r"(?i)=|\bgenerate\b", text):
             line, pending = pending._replace(text=pending.text + text), None
         if pending:
             yield pending
@@ -119,7 +119,7 @@ def cards(deck: Path, read: Reader = logs.lines, *, strict: bool = True) -> Iter
                 yield card
             keyword, *rest = words(text[1:])
             pairs = (word.partition("=") for word in rest)
-            card = Card("".join(keyword.split()), {"".join(k.split()): v.strip('" ') for k, _, v in pairs}, [])
+            card = Card("".join(keyword.split()), {"".join(k.split()): v.strip('" \t') for k, _, v in pairs}, [])
         elif card:
             card.data.append(text)
     if card:

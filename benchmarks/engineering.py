@@ -16,15 +16,19 @@ import limen
 from limen.data import copy_model
 
 RESULTS = Path(__file__).with_suffix(".json")
-POINTS_A_SET = {
-    "steel-frame": 64,
-    "steel-frame-correlated": 64,
-    "steel-frame-53": 256,
-    "portal-frame": 512,
-    "sail": 64,
-    "masonry-wall": 256,
-    "bogie": 512,
+SETS = {
+    "steel-frame": 16,
+    "steel-frame-correlated": 16,
+    "steel-frame-53": 16,
+    "portal-frame": 16,
+    "sail": 8,
+    "masonry-wall": 48,
+    "masonry-wall-collapse": 16,
+    "bogie": 36,
 }
+"""Of Sobol points in each reference."""
+NO_QUADRATIC = ("masonry-wall-collapse", "bogie")
+"""A quadratic cannot follow a g that is infinite at collapse, or that has several failure regions."""
 COLUMNS = ("reference", "guided-fs", "fs", "form")
 MAX_CALLS = 1000
 
@@ -33,7 +37,7 @@ def measure(model: str, column: str, seeds: int) -> list[dict]:
     with tempfile.TemporaryDirectory() as folder:
         study = limen.Study.load(copy_model(model, folder))
         if column == "reference":
-            return [reference(study, POINTS_A_SET[model], one_region=model != "bogie")]
+            return [reference(study, SETS[model], one_region=model not in NO_QUADRATIC)]
         results = [
             limen.run(study, method=column, seed=seed, max_calls=MAX_CALLS, workers=1, out=Path(folder, f"seed-{seed}"))
             for seed in range(1, 1 + (seeds if column == "guided-fs" else 1))
@@ -50,13 +54,13 @@ def cell(results: list[dict], exact: float) -> str:
         ("none" if each["beta"] is None else f"{each['beta']:.3f}") + "\\*" * bool(each["warnings"]) for each in results
     ]
     errors = [each["beta"] / exact - 1 for each in results if each["beta"] is not None]
-    worst = f"{max(errors, key=abs):+.1%}; " if errors else ""
+    worst = f"{max(errors, key=abs):+z.1%}; " if errors else ""
     return f"{', '.join(betas)} ({worst}{max(each['calls'] for each in results):,})"
 
 
 def table(stored: dict) -> str:
     lines = ["| Model | Reference (runs) | Guided FS | FS | FORM |", "|---|---|---|---|---|"]
-    for model in POINTS_A_SET:
+    for model in SETS:
         for exact in stored.get(model, {}).get("reference", []):
             cells = [cell(stored[model].get(column, []), exact["beta"]) for column in COLUMNS[1:]]
             first = f"{exact['beta']:.3f} ± {exact['error']:.3f} ({exact['calls']:,})"
@@ -70,7 +74,7 @@ def load() -> dict:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=POINTS_A_SET, default=list(POINTS_A_SET))
+    parser.add_argument("--models", nargs="+", choices=SETS, default=list(SETS))
     parser.add_argument("--columns", nargs="+", choices=COLUMNS, default=COLUMNS)
     parser.add_argument("--seeds", type=int, default=3, help="of guided FS")
     parser.add_argument("--table", action="store_true", help="only print the stored figures")

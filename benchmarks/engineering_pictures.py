@@ -2,11 +2,13 @@
 
 import runpy
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import meshio
 import numpy as np
 import openseespy.opensees as ops
+from engineering_collapse import LIMIT, curve, pushed_study
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
@@ -110,6 +112,23 @@ def masonry_wall():
     return axes
 
 
+def masonry_wall_collapse():
+    axes = Figure(figsize=(5, 3.4), layout="constrained").add_subplot(xlabel="Deflection, mm", ylabel="Pressure, kPa")
+    axes.set_title("The arch under displacement control.\nLoad control cannot converge above a dot.", fontsize=9)
+    with tempfile.TemporaryDirectory() as folder, closing(Model(study := pushed_study(Path(folder)))) as model:
+        for name, changes, colour in (
+            ("medians", {}, STEEL),
+            ("weak masonry, fm = 7 MPa", {"fm": 7.0}, ACCENT),
+            ("soft ceiling, k = 100 kN/mm", {"k": 100.0}, "#8a7430"),
+        ):
+            deflection, pressure = curve(model, study.inputs(study.medians) | changes)
+            axes.plot(1000 * deflection, pressure, "o-", markevery=[pressure.argmax()], color=colour, label=name)
+    axes.axvline(1000 * LIMIT, color="black", linestyle=":", label="deflection limit")
+    axes.set(xlim=0, ylim=0)
+    axes.legend(loc="lower right", framealpha=1, fontsize=8)
+    return axes
+
+
 def bogie():
     axes = flat("Bogie in plan, at contact and 75 ms later (true scale)", (5.6, 3.8))
     places, moves = solved("bogie", duration=0.075, steps=200)
@@ -126,7 +145,7 @@ def bogie():
 
 
 def main() -> None:
-    for draw in steel_frame, portal_frame, sail, masonry_wall, bogie:
+    for draw in steel_frame, portal_frame, sail, masonry_wall, masonry_wall_collapse, bogie:
         path = MODELS / draw.__name__.replace("_", "-") / "model.png"
         draw().figure.savefig(path, dpi=110)
         Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)

@@ -1,7 +1,7 @@
 """A model's reference beta, by importance sampling that uses none of Limen's methods.
 
 A pilot places unit normal densities on the failure region. A fifth of the sample comes from a wide density about the
-origin instead, which bounds the weights and would show a region that the pilot missed. The sample is 16 independently
+origin instead, which bounds the weights and would show a region that the pilot missed. The sample is independently
 scrambled Sobol sets, and their scatter gives the standard error.
 
 Where there is one failure region, a quadratic serves each set as a control variate. It is fitted to the other sets, so
@@ -21,7 +21,7 @@ from limen.solver.adapter import Outcome
 from limen.solver.model import Model
 from limen.study.study import Study
 
-SETS = 16
+POINTS_A_SET = 512
 WIDE_SHARE = 0.2
 FEW_VARIABLES = 10
 FARTHEST = 3.3
@@ -29,21 +29,28 @@ FARTHEST = 3.3
 
 
 class Solver:
-    """g at points of standard normal space, one solver run each. A run that is not `ok` stops the reference."""
+    """g at points of standard normal space, one solver run each.
+
+    Where the study says that non-convergence is failure, g is then -inf. Any other run that is not `ok` stops the
+    reference.
+    """
 
     def __init__(self, study: Study, folder: Path) -> None:
         self.study, self.model, self.folder, self.runs = study, Model(study), folder, 0
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        x, rows = self.study.space.to_physical(points), []
-        for inputs in map(self.study.inputs, x):
-            record = self.model.run(inputs, self.folder)
-            if record.outcome is not Outcome.OK:
-                raise RuntimeError(f"{inputs}: {record.message}")
-            shutil.rmtree(self.folder)
-            rows.append(record.responses)
-        self.runs += len(x)
-        return self.study.evaluate(x, {name: np.vstack([row[name] for row in rows]) for name in rows[0]})[0]
+        self.runs += len(points)
+        return np.array([self.margin(x) for x in self.study.space.to_physical(points)])
+
+    def margin(self, x: np.ndarray) -> float:
+        record = self.model.run(self.study.inputs(x), self.folder)
+        shutil.rmtree(self.folder)
+        if record.outcome is Outcome.NOT_CONVERGED and self.study.tables.solver.nonconvergence == "failure":
+            return -np.inf
+        if record.outcome is not Outcome.OK:
+            raise RuntimeError(f"{self.study.inputs(x)}: {record.message}")
+        responses = {name: np.atleast_2d(value) for name, value in record.responses.items()}
+        return self.study.evaluate(x[None], responses)[0].item()
 
 
 def drawn_in(centres: np.ndarray) -> np.ndarray:
@@ -84,7 +91,7 @@ def fitted_failure(points: np.ndarray, g: np.ndarray):
     return lambda others: quadratic_terms(others) @ fit < 0
 
 
-def importance_sample(g, size: int, points_a_set: int, one_region: bool, seed: int = 1) -> dict[str, float]:
+def importance_sample(g, size: int, sets: int, points_a_set: int, one_region: bool, seed: int = 1) -> dict[str, float]:
     random = np.random.default_rng(seed)
     centres, shares = (nearest_point_of_a_plane if one_region else clusters_of_failures)(g, size, random)
     centres = np.vstack([centres, np.zeros(size)])
@@ -99,21 +106,25 @@ def importance_sample(g, size: int, points_a_set: int, one_region: bool, seed: i
         density = logsumexp(-squares / 2, b=shares / scales**size, axis=1)
         return points, np.exp(-np.square(points).sum(axis=1) / 2 - density)
 
-    points, weights = map(np.array, zip(*(draw(points_a_set) for _ in range(SETS)), strict=True))
+    points, weights = map(np.array, zip(*(draw(points_a_set) for _ in range(sets)), strict=True))
     values = np.array([g(each) for each in points])
     estimates = np.mean((values < 0) * weights, axis=1)
-    for index in range(SETS if one_region else 0):
+    for index in range(sets if one_region else 0):
         fails = fitted_failure(np.vstack(np.delete(points, index, 0)), np.delete(values, index, 0).ravel())
         many, their_weights = draw(32 * points_a_set)
         estimates[index] += np.mean(fails(many) * their_weights) - np.mean(fails(points[index]) * weights[index])
     beta = norm.isf(np.mean(estimates))
-    return {"beta": float(beta), "error": float(np.std(estimates, ddof=1) / np.sqrt(SETS) / norm.pdf(beta))}
+    found = {"beta": float(beta), "error": float(np.std(estimates, ddof=1) / np.sqrt(sets) / norm.pdf(beta))}
+    if (collapsed := np.isneginf(values)).any():
+        found["collapse_share"] = float(weights[collapsed].sum() / weights[values < 0].sum())
+    return found
 
 
-def reference(study: Study, points_a_set: int, one_region: bool) -> dict[str, float]:
+def reference(study: Study, sets: int, one_region: bool) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         solver = Solver(study, Path(folder, "run"))
         try:
-            return importance_sample(solver, study.space.dimension, points_a_set, one_region) | {"calls": solver.runs}
+            found = importance_sample(solver, study.space.dimension, sets, POINTS_A_SET, one_region)
+            return found | {"calls": solver.runs}
         finally:
             solver.model.close()

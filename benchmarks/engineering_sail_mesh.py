@@ -1,6 +1,6 @@
 """Writes the sail's mesh as Nastran bulk data: python benchmarks/engineering_sail_mesh.py [DIVISIONS] > sail.bdf
 
-DIVISIONS splits each side of an element; the bundled mesh has 1. In inches, with the wave along y and z up.
+DIVISIONS splits each side of an element; the bundled mesh has 2. In inches, with the wave along y and z up.
 """
 
 import itertools
@@ -30,7 +30,7 @@ def panels():
         yield STIFFENERS, (skin[frame, i], skin[frame, i + 1], edge[frame, i + 1], edge[frame, i])
 
 
-def bulk_data(divisions: int = 1) -> str:
+def bulk_data(divisions: int = 2) -> str:
     nodes, elements = {}, []
     for part, corners in panels():
         for i, j in itertools.product(range(divisions), repeat=2):

@@ -1,5 +1,6 @@
 """Runs a bundled model with other inputs, and with responses that its study does not ask for."""
 
+import importlib
 import shutil
 import sys
 import tempfile
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from harness import ROOT
 from limen.data import copy_model
 from limen.solver.model import Model
 from limen.study.study import Study
@@ -16,7 +18,7 @@ needs_ccx = pytest.mark.skipif(shutil.which("ccx") is None, reason="CalculiX (cc
 
 
 class Bundled:
-    def __init__(self, root, name, responses, edit):
+    def __init__(self, root, name, responses, edit, files):
         self.folder = Path(tempfile.mkdtemp(dir=root))
         tables = tomllib.loads(copy_model(name, self.folder).read_text())
         tables["responses"] |= responses
@@ -24,12 +26,17 @@ class Bundled:
             tables["solver"]["command"] = [sys.executable, "-S", "-c", ""]
         deck = self.folder / tables["solver"]["template"]
         deck.write_text(edit(deck.read_text()))
+        for file, text in files.items():
+            (self.folder / file).write_text(text)
         self.study = Study(tables, folder=self.folder)
         self.inputs, self.model = self.study.inputs(self.study.medians), Model(self.study)
 
-    def __call__(self, **inputs):
+    def run(self, **inputs):
         self.last = Path(tempfile.mkdtemp(dir=self.folder))
-        record = self.model.run(self.inputs | inputs, self.last)
+        return self.model.run(self.inputs | inputs, self.last)
+
+    def __call__(self, **inputs):
+        record = self.run(**inputs)
         assert (record.outcome, record.warnings) == ("ok", ()), record.message
         return record.responses
 
@@ -45,10 +52,16 @@ class Bundled:
 def bundled_fixture(tmp_path):
     opened = []
 
-    def open_model(name, edit=str, **responses):
-        opened.append(Bundled(tmp_path, name, responses, edit))
+    def open_model(name, edit=str, files=None, **responses):
+        opened.append(Bundled(tmp_path, name, responses, edit, files or {}))
         return opened[-1]
 
     yield open_model
     for each in opened:
         each.model.close()
+
+
+@pytest.fixture(name="benchmark_module")
+def benchmark_module_fixture(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module

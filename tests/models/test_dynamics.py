@@ -30,7 +30,7 @@ def test_the_wall_arches_and_then_slides_out(bundled):
     wall = bundled("masonry-wall", foot={"node": 1, "field": "U1"}, thrust={"node": 101, "field": "RF2"})
     held, lost = wall(p_peak=700.0), wall(p_peak=3500.0)
     assert held["thrust"] > 100 and abs(held["foot"]) < 0.01 and held["debris"] < 0.5
-    assert lost["foot"] > 0.1 and lost["debris"] > 7
+    assert lost["foot"] > 0.1 and lost["debris"] > 7.5
     assert wall(p_peak=700.0, mu_floor=0.01, mu_ceiling=0.01, ft=0.3)["debris"] > 1
 
 

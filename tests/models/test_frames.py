@@ -1,6 +1,8 @@
 import io
+import itertools
 import re
 import runpy
+import subprocess
 
 import meshio
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 from scipy.optimize import brentq
 
 import limen
-from engineering_models import bundled_fixture  # noqa: F401
+from engineering_models import bundled_fixture, needs_ccx  # noqa: F401
 
 ops = pytest.importorskip("openseespy.opensees", reason="OpenSeesPy is not installed")
 
@@ -62,6 +64,29 @@ def test_under_rigid_slabs_the_core_and_the_yielding_columns_are_parallel_spring
     assert (strains[0] > 50 / Es[0]) == (pressure > 10)
     found = bundled("steel-frame-53")(P=pressure, Es=Es, Et=Et, Ec=[1e10] * 16 + Ec.tolist())
     assert found["deflection"] == pytest.approx(144 * sum(strains), rel=1e-3)
+
+
+def slab_in_calculix(folder, modulus, thickness, pressure):
+    """The deflection at a corner of a slab that is clamped to the core and otherwise free, in 960 shells."""
+    grid = np.linspace(-144, 144, 33)
+    nodes = {1 + 33 * i + j: (grid[i], grid[j]) for i, j in itertools.product(range(33), repeat=2)}
+    shells = [n for n, (x, y) in nodes.items() if max(x, y) < 144 and max(abs(x + 4.5), abs(y + 4.5)) > 36]
+    lines = ["*NODE", *(f"{n}, {x}, {y}, 0" for n, (x, y) in nodes.items())]
+    lines += ["*ELEMENT, TYPE=S4, ELSET=SLAB", *(f"{n}, {n}, {n + 33}, {n + 34}, {n + 1}" for n in shells)]
+    lines += ["*BOUNDARY", *(f"{n}, 1, 6" for n, (x, y) in nodes.items() if max(abs(x), abs(y)) == 36)]
+    lines += ["*NSET, NSET=CORNER", "1", "*MATERIAL, NAME=CONCRETE", "*ELASTIC", f"{modulus}, 0.2"]
+    lines += ["*SHELL SECTION, ELSET=SLAB, MATERIAL=CONCRETE", f"{thickness}", "*STEP", "*STATIC"]
+    lines += ["*DLOAD", f"SLAB, P, {pressure / 1000}", "*NODE PRINT, NSET=CORNER", "U", "*END STEP", ""]
+    (folder / "slab.inp").write_text("\n".join(lines))
+    subprocess.run(["ccx", "slab"], cwd=folder, check=True, capture_output=True)
+    return float((folder / "slab.dat").read_text().split()[-1])
+
+
+@needs_ccx
+@pytest.mark.parametrize(("modulus", "thickness"), [(3500.0, 12.0), (2000.0, 9.0)])
+def test_without_steel_a_slab_bends_from_a_rigid_core_as_a_fine_mesh_does(bundled, tmp_path, modulus, thickness):
+    found = bundled("steel-frame")(P=10.0, Ec=modulus, t=thickness, Es=1e-3, Et=1e-4, t_wall=1e5)
+    assert found["deflection"] == pytest.approx(slab_in_calculix(tmp_path, modulus, thickness, 10.0), rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["steel-frame", "steel-frame-correlated", "steel-frame-53"])

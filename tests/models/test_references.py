@@ -1,12 +1,12 @@
 """The reference method, and the figures that the manual quotes."""
 
-import importlib
 import re
 
 import numpy as np
 import pytest
 from scipy.stats import norm
 
+from engineering_models import benchmark_module_fixture  # noqa: F401
 from harness import ROOT
 from limen.data import copy_model, list_models
 from limen.solver.model import Model
@@ -15,24 +15,19 @@ from limen.study.study import Study
 MANUAL = ROOT / "docs" / "models.md"
 
 
-@pytest.fixture(name="benchmark_module")
-def benchmark_module_fixture(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    return importlib.import_module
-
-
 @pytest.mark.parametrize(
     ("g", "size", "one_region", "pf"),
     [
         (lambda u: 3 - u.sum(axis=1) / 53**0.5, 53, True, norm.sf(3)),
         (lambda u: np.exp(3 - u.sum(axis=1) / 2) - 1, 4, True, norm.sf(3)),
         (lambda u: (3.1 - u[:, 0]) * (3.3 + u[:, 0]), 5, False, norm.sf(3.1) + norm.sf(3.3)),
+        (lambda u: np.where(u[:, 0] > 3, -np.inf, 1.0), 4, False, norm.sf(3)),
         (lambda u: 3.4 - u.max(axis=1), 4, False, 1 - norm.cdf(3.4) ** 4),
     ],
 )
 def test_the_reference_method_and_its_error_on_exact_answers(benchmark_module, g, size, one_region, pf):
     sample = benchmark_module("engineering_reference").importance_sample
-    results = [sample(g, size, 128, one_region, seed) for seed in range(6)]
+    results = [sample(g, size, 16, 128, one_region, seed) for seed in range(6)]
     claimed = np.linalg.norm([each["error"] for each in results])
     actual = np.linalg.norm([each["beta"] - norm.isf(pf) for each in results])
     assert actual < 2 * claimed < 0.25
@@ -40,7 +35,7 @@ def test_the_reference_method_and_its_error_on_exact_answers(benchmark_module, g
 
 def test_the_manual_has_the_stored_figures(benchmark_module):
     engineering = benchmark_module("engineering")
-    assert engineering.load().keys() == engineering.POINTS_A_SET.keys()
+    assert engineering.load().keys() == engineering.SETS.keys()
     assert engineering.table(engineering.load()) in MANUAL.read_text(encoding="utf-8")
 
 

@@ -153,7 +153,8 @@ def plot(curves: dict[str, dict[int, tuple[float, float, float]]], path: Path) -
                 panel.loglog(calls, 100 * error, marker=marker, label=method, linewidth=1 + 2 * (method == "guided-fs"))
     for panel, title in zip(panels, ("Median case", "Worst case (no answer counts as 100%)"), strict=True):
         panel.set(title=title, xlabel="Solver runs")
-        panel.set_xticks([100, 300, 1000], ["100", "300", "1,000"])
+        budgets = sorted({budget for curve in curves.values() for budget in curve if budget})
+        panel.set_xticks(budgets, [f"{budget:,}" for budget in budgets])
         panel.set_xticks([], minor=True)
         panel.yaxis.set_major_formatter("{x:g}%")
         panel.grid(alpha=0.3)

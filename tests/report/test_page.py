@@ -173,3 +173,10 @@ def test_a_correlation_matrix_is_hashed(tmp_path, monkeypatch):
     (tmp_path / "rho.csv").write_bytes(matrix)
     result = limen.run(margin(correlation=[{"file": "rho.csv"}]), method="form", out="out")
     assert f"rho.csv {hashlib.sha256(matrix).hexdigest()}" in Page(result.report).text
+
+
+@pytest.mark.parametrize(("g", "told"), [("R - Q", False), ("min(R - Q, Q + R - 120)", True)])
+def test_failure_on_the_other_side_is_told_of_where_it_matters(tmp_path, g, told):
+    tables = {"variables": {"R": normal(100, 10), "Q": normal(60, 10)}, "limit_state": {"g": g}}
+    result = limen.run(limen.Study(tables | {"analysis": {"control": "Q"}}), max_calls=150, out=tmp_path)
+    assert ("fails on the other side" in result.report.read_text(encoding="utf-8")) == told

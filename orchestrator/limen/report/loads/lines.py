@@ -44,10 +44,19 @@ class Lines:
         """1 if a high load fails, as a force does; -1 if a low one does, as a strength does."""
         if self.fits is not None:
             return self.fits.side
+        high, low = self._pf_by_side
+        return 1 if high >= low else -1
+
+    @cached_property
+    def _pf_by_side(self) -> list[float]:
         marginal, weight = self.load.marginal, self.weight
         parts = ((self.above, marginal.sf), (self.below, marginal.cdf))
-        high, low = (weight[np.isfinite(ends)] @ chance(ends[np.isfinite(ends)]) for ends, chance in parts)
-        return 1 if high >= low else -1
+        return [float(weight[np.isfinite(ends)] @ chance(ends[np.isfinite(ends)])) for ends, chance in parts]
+
+    @property
+    def both_sides_matter(self) -> bool:
+        """A surrogate has stray roots far from its runs, which say nothing of the structure."""
+        return min(self._pf_by_side) > 0.01 * max(self._pf_by_side)
 
     @cached_property
     def roots(self) -> Array:

@@ -151,9 +151,9 @@ def plot(curves: dict[str, dict[int, tuple[float, float, float]]], path: Path) -
             calls, *errors = np.transpose(list(curves[method].values()))
             for panel, error in zip(panels, errors, strict=True):
                 panel.loglog(calls, 100 * error, marker=marker, label=method, linewidth=1 + 2 * (method == "guided-fs"))
+    budgets = sorted({budget for curve in curves.values() for budget in curve if budget})
     for panel, title in zip(panels, ("Median case", "Worst case (no answer counts as 100%)"), strict=True):
         panel.set(title=title, xlabel="Solver runs")
-        budgets = sorted({budget for curve in curves.values() for budget in curve if budget})
         panel.set_xticks(budgets, [f"{budget:,}" for budget in budgets])
         panel.set_xticks([], minor=True)
         panel.yaxis.set_major_formatter("{x:g}%")

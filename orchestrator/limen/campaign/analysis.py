@@ -54,6 +54,7 @@ class Analysis:
         fitting = [index for index in same if _extends(wanted, self._lineages[index])]
         self._index = max(fitting, key=lambda index: self._lineages[index]["calls"], default=len(self._lineages))
         if not fitting:
+            # A sweep's plans are those of the method that it runs, which is what `revise` asks about.
             swept = study.tables.design if settings.method == "sweep" else None
             self._lineages.append({"method": swept.method if swept else settings.method, "calls": 0})
         self._lineages[self._index] |= wanted | {"finished": False}

@@ -64,7 +64,9 @@ def _solve(options: argparse.Namespace, file: Path) -> int:
         raise StudyError("has no VTU export. CalculiX and OpenSees have.", key="solver.kind", file=study.path)
     if options.at == "design-point" or not (options.at or options.set):
         point, macros = _design_point(study, options.out, model.fingerprint)
-        values, model = {name: point[name] for name in values}, Model(study, macros)
+        values = {name: point[name] for name in values}
+        if macros != model.macros:
+            model = Model(study, macros)
     values = _with_settings(values, options.set)
     with closing(model), tempfile.TemporaryDirectory(prefix="limen-vtu-") as folder:
         print(f"Solving at {_shown(values)}.")

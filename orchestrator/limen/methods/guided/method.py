@@ -100,15 +100,13 @@ class _Campaign:
     def findings(self) -> Plan:
         """Those of a surrogate that has seen every run so far."""
         problem, rng = self.context.problem, self.context.rng("guided-findings")
-
-        def find() -> Plan:
-            runs = all_runs(self.rounds)
-            return findings(problem, lambda runs: Guide(problem, self.features, runs, self.plans[-1], rng), runs, rng)
-
+        learn = partial(Guide, problem, self.features, earlier=self.plans[-1], rng=rng)
         # Runs without an answer may be solved again. The rounds' plans outlive that, but these findings must not.
         name = f"guided-{self.batch}-findings-{len(self.g)}-{np.isnan(self.g).sum()}-{np.isneginf(self.g).sum()}"
         if name not in self._findings:
-            self._findings = {name: self.context.decide(name, find)}
+            self._findings = {
+                name: self.context.decide(name, lambda: findings(problem, learn, all_runs(self.rounds), rng))
+            }
         return self._findings[name]
 
     def so_far(self) -> Estimate:

@@ -151,6 +151,15 @@ def test_export_replaces_none_of_the_users_files(tmp_path, name):
     assert [call("export", tmp_path / "fs", "--out", tmp_path).status for _ in range(2)] == [0, 0]
 
 
+@pytest.mark.parametrize("removed", ["*.json", "study.json", "r*.json"])
+def test_export_replaces_what_is_left_of_an_earlier_one(tmp_path, removed):
+    limen.run(margin(), method="fs", max_calls=300, out=tmp_path / "fs")
+    assert call("export", tmp_path / "fs", "--out", tmp_path).status == 0
+    for file in list(tmp_path.glob(removed)):
+        file.unlink()
+    assert call("export", tmp_path / "fs", "--out", tmp_path).status == 0
+
+
 def test_export_starts_no_formula_in_a_spreadsheet(tmp_path):
     toy = Toy(tmp_path, analysis='method = "lhs"\nsamples = 12', cluster="workers = 1", bad="diverge", bad_below=9.3)
     attack = " =cmd|'/c calc'!A1;@SUM(1)\\n+1"

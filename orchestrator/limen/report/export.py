@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from limen.campaign.earlier import imports_of
 from limen.campaign.stored import StoredCampaign
 from limen.errors import StudyError
 from limen.fileio.storage import plain, read_json, replacing, write_json
@@ -20,6 +21,8 @@ from limen.report.text.formatting import printable
 
 _WIDEST_RESPONSE = 200
 """A response with more values than this, such as a long history, is in the JSON only."""
+_TELLING_COLUMNS, _LONGEST_LINE = 4, 1000
+"""So many of a table's first columns, within so many characters, are the same in every export."""
 _FORMULA_START = re.compile(r"""(^|;)(?=[\s"']*[-+=@\uff0b\uff0d\uff1d\uff20])""")
 Row = dict[str, Any]
 
@@ -31,13 +34,17 @@ def export(campaign: StoredCampaign, folder: Path) -> dict[Path, int | None]:
     """
     makers = {"runs": run_rows, "resistances": _resistances, "fields": _fields, "ida": _ida_curves, "years": _years}
     tables: dict[str, Iterator[Row]] = {}
+    study, earlier = folder / "study.json", _earlier_export(folder, makers)
+    imported, replaceable = {each["file"] for each in imports_of(campaign.journal)}, set(earlier)
     for name, rows in makers.items():
         if (first := next(remaining := rows(campaign), None)) is not None:
             tables[name] = chain([first], remaining)
-    study, earlier = folder / "study.json", _earlier_export(folder, makers)
+            replaceable |= {
+                file for file in _files(folder, name) if file.name not in imported and _is_like(file, first)
+            }
     wanted = [study, *(file for name in tables for file in _files(folder, name))]
     for file in wanted if folder.absolute().parent != campaign.folder.path else ():
-        if file.exists() and file not in earlier:
+        if file.exists() and file not in replaceable:
             raise StudyError("is not from an export, and would be replaced. Move it, or give another --out.", file=file)
     folder.mkdir(parents=True, exist_ok=True)
     # First, so that an export which is interrupted is known as one.
@@ -60,11 +67,25 @@ def _files(folder: Path, name: str) -> tuple[Path, Path]:
 
 
 def _earlier_export(folder: Path, names: Iterable[str]) -> set[Path]:
-    """Its files. A table without its JSON twin, or without an export's study.json beside it, is the user's own."""
+    """Its files. A table without its JSON twin, or without an export's study.json beside it, may be the user's own."""
     if "fingerprint" not in read_json(study := folder / "study.json"):
         return set()
     pairs = (_files(folder, name) for name in names)
     return {study, *(file for pair in pairs if pair[1].exists() for file in pair)}
+
+
+def _is_like(file: Path, row: Row) -> bool:
+    """Whether it begins as an export of such rows does, and so is left of one whose other files were removed."""
+    try:
+        with file.open(encoding="utf-8-sig") as stream:
+            first, second = (stream.readline(_LONGEST_LINE).rstrip(",\n") for _ in range(2))
+        if file.suffix == ".csv":
+            own, found = list(headings(list(cells(row))).values()), first.split(",")
+        else:
+            own, found = list(row), re.findall(r'"(\w+)": ', second) if first == "[" else []
+    except (OSError, ValueError):
+        return False
+    return found[:_TELLING_COLUMNS] == own[:_TELLING_COLUMNS]
 
 
 def run_rows(campaign: StoredCampaign) -> Iterator[Row]:

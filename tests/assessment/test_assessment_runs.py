@@ -2,10 +2,13 @@
 
 import csv
 import shutil
+from dataclasses import replace
 
 import pytest
 
 import limen
+from limen.campaign.opening import open_campaign
+from limen.fileio.folder import Folder
 from loaded_beam import PROOF_LOAD, LoadedBeam, exact_beta
 from reports import call
 
@@ -74,6 +77,14 @@ def test_a_table_of_a_test_alone_is_used_and_is_said_to_be_unchecked(finished, t
 
 
 @one_campaign
+def test_an_export_does_not_replace_the_table_that_was_imported(finished, tmp_path):
+    beam, table = LoadedBeam(tmp_path), write(tmp_path / "runs.csv", finished[1])
+    assert call("import", beam.study, table, "--check", 0).status == 0
+    run(beam, max_calls=12)
+    assert call("export", beam.out, "--out", tmp_path).status == 2 and read(table) == finished[1]
+
+
+@one_campaign
 def test_a_table_without_the_constant_of_a_test_says_how_it_was_taken(finished, tmp_path):
     rows = [{name: row[name] for name in ("k", "P", "sag")} for row in finished[1] if row["position"] == "mid"]
     out = call("import", LoadedBeam(tmp_path).study, write(tmp_path / "runs.csv", rows), "--check", 0).out
@@ -135,6 +146,23 @@ def test_a_solver_that_serves_only_the_evidence_keeps_its_runs_after_an_edit(tmp
     beam.edit("value = 0.33", "value = 0.3")
     second = limen.run(in_process(beam), out=beam.out)
     assert holds(second, exact_beta(0.3)) and second.details["earlier_runs"] == first.calls - 1
+
+
+def test_suspect_runs_of_a_test_are_not_started_from(tmp_path):
+    beam = LoadedBeam(tmp_path)
+    first = limen.run(in_process(beam), out=beam.out, max_calls=40)
+    with open_campaign(Folder(beam.out)) as (journal, _):
+        layouts = journal.layouts()
+        tested = [each for each in journal.runs() if layouts[each.identity.layout]["constants"]["position"] != "mid"]
+        for each in tested[-2:]:
+            journal.record(replace(each, record=replace(each.record, responses={"sag": 0.3})))
+        numbers = [each.number for each in tested[-2:]]
+        journal.set_fact("corrections", {"misread": {"problem": "", "needs_solving": True, "runs": numbers}})
+        journal.commit()
+    beam.edit("value = 0.33", "value = 0.3")
+    second = limen.run(in_process(beam), out=beam.out, max_calls=30)
+    assert holds(second, exact_beta(0.3)) and "suspect_runs" in second.warning_codes
+    assert second.details["earlier_runs"] == first.calls - 1 - len(numbers)
 
 
 def test_a_run_that_serves_both_a_test_and_service_counts_once(tmp_path):

@@ -1,10 +1,14 @@
 """What-ifs against closed forms and quadrature."""
 
+import math
+
 import pytest
 from scipy import integrate, stats
 
 import limen
+from limen.campaign.opening import open_campaign
 from limen.cli import main
+from limen.fileio.folder import Folder
 from limen.postprocess.load import Load
 from limen.study.study import Study
 from reports import ask, call, exact, margin
@@ -53,12 +57,35 @@ def test_another_normal_load(campaign, flags, truth):
     assert found["beta"] == pytest.approx(truth, rel=0.02) and holds(found, truth) and not found["warnings"]
 
 
-def test_a_lighter_load_does_not_take_away_a_missed_region(tmp_path):
+def with_a_missed_region(folder):
     """W alone gives a beta of 3.3."""
     tables = {"variables": {"R": normal(10, 0.5), "S": normal(4, 1.5), "W": normal(0, 1)}, "analysis": {"control": "S"}}
     study = Study(tables | {"limit_state": {"g": "min(R - S, 10 * (3.3 - W))"}})
-    result = limen.run(study, method="fs", max_calls=400, out=tmp_path)
+    result = limen.run(study, method="fs", max_calls=400, out=folder)
     assert "unfound_region" in result.warning_codes
+    return result
+
+
+def test_a_missed_region_counts_in_an_answer_that_was_stored_without_codes(tmp_path):
+    with_a_missed_region(tmp_path)
+    with open_campaign(Folder(tmp_path)) as (journal, _):
+        stored = journal.answer(name := journal.fact("latest answer"))
+        del stored.answer["warning_codes"]
+        journal.set_answer(name, stored)
+        journal.commit()
+    found = ask("whatif", tmp_path, "--std", 1.1, "--target-beta", 3.5)
+    assert found["beta_interval"][0] == pytest.approx(3.3, abs=0.05) and found["verdict"] == "undecided"
+
+
+def test_no_mean_is_sure_to_meet_a_target_that_a_missed_region_alone_may_miss(tmp_path):
+    with_a_missed_region(tmp_path)
+    assert ask("whatif", tmp_path, "--target-beta", 3.5)["mean_limit_interval"][0] is None
+    least, most = ask("whatif", tmp_path, "--target-beta", 3.27)["mean_limit_interval"]
+    assert least < 10 - math.hypot(0.5, 1.5) * stats.norm.isf(stats.norm.sf(3.27) - stats.norm.sf(3.3)) < most
+
+
+def test_a_lighter_load_does_not_take_away_a_missed_region(tmp_path):
+    result = with_a_missed_region(tmp_path)
     assert ask("whatif", tmp_path)["beta_interval"] == pytest.approx(result.beta_interval, abs=1e-6)
     found = ask("whatif", tmp_path, "--std", 1.1, "--target-beta", 3.5)
     assert found["beta_interval"][0] == pytest.approx(3.3, abs=0.05) and found["verdict"] == "undecided"

@@ -27,6 +27,8 @@ _FEWEST_LINES = 30
 _SCORES, _LEVELS = np.linspace(-12, 12, 1201), (np.arange(40) + 0.5) / 40
 _POORLY, _UNCOVERED = "The stored sample covers this load poorly", "The stored sample does not cover this load"
 _CURE = "Run the study with this load."
+_MISSED_REGION = "The sample has missed a failure region"
+"""How the warning `unfound_region` begins in an answer that was stored without codes."""
 
 
 class Reloaded(NamedTuple):
@@ -116,6 +118,20 @@ class Reloading:
     def _baseline(self) -> Reloaded:
         return self._assessed(self._original)
 
+    @cached_property
+    def missed(self) -> float:
+        """What the campaign's interval allowed for a region that fails by another variable alone, as a probability.
+
+        A lighter load takes none of it away.
+        """
+        answer = self._answer
+        is_warned = Code.UNFOUND_REGION in answer["warning_codes"] or any(
+            text.startswith(_MISSED_REGION) for text in answer["warnings"]
+        )
+        if self._lines.predicted or not is_warned or answer["beta"] is None or self._baseline.beta is None:
+            return 0.0
+        return max(pf_of(answer["beta"] - self._margins[0]) - pf_of(self._baseline.lower + self._shift), 0.0)
+
     def _assessed(self, load: Marginal) -> Reloaded:
         found = self._lines.assess(load)
         return Reloaded(found.beta, *(found.beta_interval or (-math.inf, math.inf)), found.warnings)
@@ -141,10 +157,8 @@ class Reloading:
         )
         shift = self._shift
         lower = found.lower + shift - less
-        if Code.UNFOUND_REGION in self._answer["warning_codes"] and self._answer["beta"] is not None:
-            # That region fails by another variable alone, so a lighter load takes none of its probability away.
-            missed = pf_of(self._answer["beta"] - self._margins[0]) - pf_of(base.lower + shift)
-            lower = min(lower, index_of(pf_of(found.lower + shift) + max(missed, 0.0)))
+        if self.missed:
+            lower = min(lower, index_of(pf_of(found.lower + shift) + self.missed))
         return Reloaded(found.beta + shift, lower, found.upper + shift + more, found.warnings)
 
     def _from_surrogate(self, load: Marginal) -> Reloaded:

@@ -21,7 +21,7 @@ from limen.postprocess.reloading import Reloading
 from limen.postprocess.stored_answer import StoredAnswer
 from limen.postprocess.suite_what_if import suite_what_if
 from limen.postprocess.verdict import verdict_of, with_doubts
-from limen.probability.index import pf_of
+from limen.probability.index import index_of, pf_of
 
 _STRIDES = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 512, 4096)
 """In standard deviations of the load."""
@@ -169,7 +169,12 @@ def _mean_limit(
     if (stride := _solve(beta, target)) is None:
         return None, None, (Caveat(Code.NO_SOLUTION, f"No mean of {load.name} was found at which beta is {target:g}."),)
     _, lower, upper, warnings = reloading.answer(load.changed(mean=mean(stride)).marginal)
-    ends = [_solve(beta, 2 * target - end) if math.isfinite(end) else None for end in (lower, upper)]
+    levels = [2 * target - lower, 2 * target - upper]
+    if (missed := reloading.missed) and math.isfinite(lower):
+        # The load may cause only what a missed region leaves of the target's pf, and that may be nothing.
+        left, own = (index_of(pf_of(each) - missed) for each in (target, lower))
+        levels[0] = max(levels[0], left + target - own)
+    ends = [_solve(beta, level) if math.isfinite(level) else None for level in levels]
     return mean(stride), [None if end is None else mean(end) for end in ends][::side], warnings
 
 

@@ -13,6 +13,7 @@ from limen.methods.context import Values
 from limen.methods.guided import subset_fallback
 from limen.methods.guided.diagnostics import exploration_sufficient, explored_share
 from limen.methods.guided.guided_fs import guided_fs
+from limen.methods.guided.response_surrogate import ResponseSurrogate
 from limen.methods.guided.rounds import Round, RoundPlan
 from limen.methods.guided.tuning import Tuning
 from limen.study.study import Study
@@ -175,3 +176,14 @@ def test_the_explored_share_is_that_of_the_directions_that_a_run_reaches():
     estimate = drive(standard("4 - sum(x) / sqrt(20)", 20), max_calls=46).estimate
     assert estimate.details["explored"] < 0.5
     assert Code.INCOMPLETE_SEARCH in [each.code for each in estimate.warnings]
+
+
+def test_a_deviation_too_large_for_a_number_gives_a_score_of_0_in_silence(tmp_path, monkeypatch):
+    made, fit = [], ResponseSurrogate._fit
+    monkeypatch.setattr(ResponseSurrogate, "_fit", lambda self, *given: (made.append(self), fit(self, *given)))
+    drive(
+        solver_study(tmp_path, "members", {"x": normal(size=24)}, {"stress": {}}, "20 - exp(max(stress))"), max_calls=30
+    )
+    with np.errstate(over="raise"):
+        scores = made[-1].score(np.geomspace(10, 1e4, 60)[:, None] * np.ones(24))
+    assert (scores == 0).any()

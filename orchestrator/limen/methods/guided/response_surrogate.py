@@ -193,7 +193,8 @@ class ResponseSurrogate:
         errors = [way * pattern for pattern in process.error_patterns for way in (1, -1)] if deviation else []
         for error in errors:
             changed = self._margins(arguments, self._whole(process.scale.restore(y + factors[:, None] * error)))
-            squares += (changed - margins) ** 2 / len(errors)
+            with np.errstate(over="ignore"):  # Far from the runs the deviation may be infinite, and the score then 0.
+                squares += (changed - margins) ** 2 / len(errors)
         least = np.where(squares > 0, _LEAST_DEVIATION * self._units, np.abs(margins) / _CLEAR_SCORE + TINY)
         return margins, np.maximum(np.sqrt(squares), least)
 

@@ -237,6 +237,22 @@ def test_a_parameter_stands_for_the_thickness_that_it_sets(tmp_path, init, kind)
     assert {name for name in inputs if "thick" in name} == {"parameter.thick", "section.B.thickness"}
 
 
+@pytest.mark.parametrize(
+    ("kind", "definition", "use"),
+    [
+        ("abaqus", "half = thick / 2\nb2 = 3 * half\n", "<b2>"),
+        ("abaqus", "web_thick = 2 * thick\n", "<web_thick>"),
+        ("lsdyna", "*PARAMETER_EXPRESSION\nR b2,2.0*thick\n", "&b2"),
+        ("lsdyna", "", "<2*thick>"),
+    ],
+)
+def test_a_parameter_stands_for_all_that_is_worked_out_from_it(tmp_path, init, kind, definition, use):
+    text = PARAMETRIC[kind].replace("2.5\n", f"2.5\n{definition}", 1).replace("<thick>", use).replace("&thick", use)
+    deck = saved(tmp_path / ("plate.k" if kind == "lsdyna" else "plate.inp"), text)
+    inputs = init(deck, "--solver", kind, "--wait", 0)[2]["solver"]["inputs"]
+    assert {name for name in inputs if "thick" in name} == {"parameter.thick", "section.B.thickness"}
+
+
 def test_names_and_values_are_fit_for_a_study():
     assert [free_name(each, ["E"]) for each in ("E", "max", "3 bar", "梁")] == ["E_2", "max_2", "x3_bar", "x"]
     values = {"a b": ['\\"\x00\x85\U0001f600', 1e22, 2.5e-7, 3.0, True], "c": {"d": -1}}

@@ -6,7 +6,7 @@ import operator
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from limen.fileio.encoding import as_text
@@ -96,6 +96,14 @@ class DeckParameters:
         if value == (own := self.own[line.name]):
             return own
         return int(value) if isinstance(own, int) and value.is_integer() and not self._divisions(line.name) else value
+
+    def with_sources(self, names: Iterable[str]) -> set[str]:
+        """These parameters, and those from which they are worked out."""
+        found = set(names)
+        for line in reversed(self.lines) if found else ():
+            if line.name in found:
+                found |= line.uses
+        return found
 
     def _affected(self, name: str) -> set[str]:
         names = {name}

@@ -1,5 +1,6 @@
 """The names of `[solver.inputs]` in an .inp deck, and the edits that give them their values."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -83,11 +84,14 @@ class InpEditor(DeckEditor):
             name, *spellings = (f"{start}.{each.name}" for start in starts)
             first = each.entries[0] if each.entries else holder.cards[0].head
             own = each.own(self.parameters.own) if each.entries else None
-            has_parameter = any("<" in entry.text for entry in each.entries)
+            sources = self._sources(name for entry in each.entries for name in re.findall(r"<(\w+)>", entry.text))
             quantity = DeckQuantity(
-                name, own, first.file, first.line, each.description, ("number", "field"), has_parameter=has_parameter
+                name, own, first.file, first.line, each.description, ("number", "field"), sources=sources
             )
             yield InputTarget(quantity, spellings, each, problem or each.problem or self._problem_of(each))
+
+    def _sources(self, names: Iterable[str]) -> frozenset[str]:
+        return frozenset(f"parameter.{name}" for name in self.parameters.with_sources(names))
 
     def _problem_of(self, found: DeckProperty) -> str:
         if not found.entries:
@@ -113,8 +117,8 @@ class InpEditor(DeckEditor):
             own, entry = self.parameters.own[name], line.entry
             is_number = number_in(entry.text, {}) is not None
             description = "a parameter" if is_number else f"a parameter, in place of {entry.text[:60]}"
-            value = None if own is None else float(own)
-            quantity = DeckQuantity(f"parameter.{name}", value, entry.file, entry.line, description)
+            value, sources = None if own is None else float(own), self._sources(line.uses) - {f"parameter.{name}"}
+            quantity = DeckQuantity(f"parameter.{name}", value, entry.file, entry.line, description, sources=sources)
             yield InputTarget(quantity, (), line, self.parameters.problem(line))
 
     def _load_factors(self) -> Iterator[InputTarget]:

@@ -52,14 +52,15 @@ class Entity:
     def name_of(self, quantity: str) -> str:
         return f"{self.family}.{self.names[0]}.{quantity}"
 
-    def changeable(self, quantity: str, value: float | None, card: DataCard, description: str) -> Changeable:
-        """With no changes yet."""
+    def changeable(
+        self, quantity: str, value: float | None, card: DataCard, description: str, fields: Iterable[int] = ()
+    ) -> Changeable:
+        """With no changes yet. `fields` are the places on the card that its value comes from."""
         path = self.block.file.path.as_posix()
         # Twelve digits remove the rounding that a unit factor leaves.
         value = value if value is None or self.block.transform.unit(1, 2, 3) == 1 else float(f"{value:.12g}")
-        found = DeckQuantity(
-            self.name_of(quantity), value, path, card.line, description, has_parameter=b"&" in card.raw
-        )
+        sources = frozenset(f"parameter.{each.name}" for index in fields for each in card.formula(index).parameters())
+        found = DeckQuantity(self.name_of(quantity), value, path, card.line, description, sources=sources)
         return Changeable(found, [f"{self.family}.{name}.{quantity}" for name in self.names[1:]], refusal=self.refusal)
 
     def refused(self, quantity: str, reason: ValueError) -> Changeable:

@@ -5,6 +5,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -52,6 +53,18 @@ class FieldFormula(NamedTuple):
             return _evaluate(text.strip("<>"), self.scope, changed)
         except (SyntaxError, ArithmeticError, RecursionError, TypeError):
             raise ValueError(f"Limen cannot evaluate {text}") from None
+
+    def parameters(self) -> set["Parameter"]:
+        """Those that it uses, directly or through others. One that is not defined is left out."""
+        found, waiting = set[Parameter](), [self]
+        while waiting:
+            text, scope = waiting.pop()
+            for name in names_in(text):
+                with suppress(ValueError):
+                    if (parameter := scope.find(name)) not in found:
+                        found.add(parameter)
+                        waiting.append(parameter.formula)
+        return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,6 +67,7 @@ class Hardening:
         if layout.number == _SPOTWELD and cards[0].values()[layout.yield_stress[1]].startswith("-"):
             field = layout.yield_stress
         copies: list[tuple[KeywordBlock, KeywordBlock]] = []
+        rules = {}
         if field and (label := _reference(cards, field)):
             own, changes = self._scale_curves(material, field, label, copies)
             card, source = cards[field[0]], f"{'curve' if _kind(self._functions[label]) == _CURVE else 'table'} {label}"
@@ -82,7 +83,7 @@ class Hardening:
             if (written := cards[0].number(layout.yield_stress[1])) > 0:
                 changes.append(CardChange(cards[0], {layout.yield_stress[1]: scaled(name, written / own / unit)}))
         words = f"first stress of {source}, all of whose stresses are scaled with it"
-        found = material.changeable("yield", own * unit, card, words)
+        found = material.changeable("yield", own * unit, card, words, rules.keys())
         return replace(found, changes=lambda: changes, copies=copies, limits=(0, math.inf))
 
     def _scale_curves(

@@ -68,7 +68,7 @@ class _Material:
             own = None  # A formula that Limen cannot evaluate can still be replaced.
         if own is not None and name != "nu" and own <= 0:
             raise ValueError(f"its {words} is {own:g}, so {self._keyword} takes it from elsewhere or does without")
-        found = self._entity.changeable(name, own, card, f"{words} in {self._keyword}")
+        found = self._entity.changeable(name, own, card, f"{words} in {self._keyword}", [field[1]])
         found.changes = lambda: [CardChange(card, {field[1]: scaled(found.quantity.name, 1 / unit)})]
         found.limits = (-1, 0.5) if name == "nu" else (0, math.inf)
         return found
@@ -89,7 +89,9 @@ class _Material:
             return self._plain(name, words, field, unit)
         own = self._elastic_constants()
         if field is None:
-            found = self._entity.changeable(name, own[name], card, f"{words}, from G and BULK in {self._keyword}")
+            words = f"{words}, from G and BULK in {self._keyword}"
+            places = [place[1] for place in (layout.shear, layout.bulk) if place]
+            found = self._entity.changeable(name, own[name], card, words, places)
             found.limits = (-1, math.nextafter(0.5, 0)) if name == "nu" else (0, math.inf)
         else:
             found = self._plain(name, words, field, unit)

@@ -92,7 +92,7 @@ def _thickness(deck: DeckSummary, entity: Entity, elements: Sequence[_ElementCar
         if any(counts) or not {"&", "<"} & set(texts[0]) or any(t != texts[0] and t.strip("0.") for t in texts):
             raise
         # The same formula at every corner can be replaced without its value.
-        found = entity.changeable("thickness", None, card, "shell thickness")
+        found = entity.changeable("thickness", None, card, "shell thickness", range(_CORNERS))
         rules = {index: scaled(name, 1 / unit) for index, text in enumerate(texts) if text == texts[0]}
         found.changes, found.limits = lambda: [CardChange(card, rules)], (0, math.inf)
         return found
@@ -110,7 +110,7 @@ def _thickness(deck: DeckSummary, entity: Entity, elements: Sequence[_ElementCar
         words += " at the first corner; the other corners are scaled with it"
     if own <= 0:
         raise ValueError("the section's thickness is 0, so its shells take theirs from elsewhere")
-    found = entity.changeable("thickness", own, card, words)
+    found = entity.changeable("thickness", own, card, words, range(_CORNERS))
     found.changes, found.limits = partial(_changes, name, own, card, corners, elements), (0, math.inf)
     if deck.keywords.named(r"INCLUDE_STAMPED_\w+|NODE_THICKNESS\w*|DEFINE_ELEMENT_GENERALIZED_SHELL"):
         found.warning = "Thicknesses from *INCLUDE_STAMPED_PART or *NODE_THICKNESS are not changed."

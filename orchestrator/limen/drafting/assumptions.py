@@ -137,9 +137,9 @@ def _candidates(survey: Survey) -> Iterator[GuessedVariable]:
 
 
 def _each_once(found: Sequence[GuessedVariable]) -> list[GuessedVariable]:
-    """A parameter stands for the properties that it sets. As a variable of its own, each would override it."""
-    parameters = {each.mean for each in found if each.quantity and each.quantity.name.startswith("parameter.")}
-    return [each for each in found if not (each.quantity and each.quantity.has_parameter and each.mean in parameters)]
+    """A parameter stands for all that is worked out from it. As a variable of its own, each would override it."""
+    names = {each.quantity.name for each in found if each.quantity}
+    return [each for each in found if not each.quantity or names.isdisjoint(each.quantity.sources)]
 
 
 def _kind_of(quantity: DeckQuantity) -> tuple[str, Scatter] | None:

@@ -66,8 +66,8 @@ class DeckQuantity:
     """The kinds of value that the editor can write here. It is given no other."""
     warning: str = ""
     """What a user could expect it to change that it does not. Each run of a study that changes it gives this."""
-    has_parameter: bool = False
-    """Whether its line takes a value from one of the deck's parameters."""
+    sources: frozenset[str] = frozenset()
+    """The names of the parameters from which the deck works it out, directly or through others: `parameter.span`."""
 
     @property
     def place(self) -> str:

@@ -2,7 +2,9 @@
 
 import csv
 import shutil
+import signal
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -137,6 +139,25 @@ def test_a_budget_that_follows_the_default_stop_keeps_the_whole_first_stage(tmp_
     finer = in_process(LoadedBeam(tmp_path, PROOF_LOAD + "[analysis]\nprecision = 0.0005"))
     second = limen.run(finer, out=tmp_path / "out", max_calls=first.calls + 5)
     assert (second.calls, second.new_calls) == (first.calls + 5, 5) and holds(second, PROVEN)
+
+
+def test_a_budget_that_follows_an_interruption_goes_on_from_every_run(tmp_path):
+    beam = LoadedBeam(tmp_path, PROOF_LOAD)
+    calls, stop = str(tmp_path / "made"), str(tmp_path / "stop")
+
+    def interrupted(k, P, position):
+        with Path(calls).open("a") as made:
+            if Path(stop).exists() and made.tell() == 80:
+                signal.raise_signal(signal.SIGINT)
+            made.write(".")
+        return sagging(k, P, position)
+
+    Path(stop).touch()
+    with pytest.raises(KeyboardInterrupt):
+        limen.run(in_process(beam, interrupted), out=beam.out)
+    Path(stop).unlink()
+    result = limen.run(in_process(beam, interrupted), out=beam.out, max_calls=95)
+    assert Path(calls).stat().st_size == result.calls <= 95 and holds(result, PROVEN)
 
 
 def test_a_solver_that_serves_only_the_evidence_keeps_its_runs_after_an_edit(tmp_path):

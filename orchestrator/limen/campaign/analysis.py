@@ -56,10 +56,12 @@ class PlanSeries:
                 return None
         settings = wanted.model_copy(update=kept)
         same = self.question == question(study, settings.method)
-        return settings if same and self._extended_by(settings, "samples" in used.of_answer) else None
+        return settings if same and self._extended_by(study, settings, "samples" in used.of_answer) else None
 
-    def _extended_by(self, settings: AnalysisSettings, uses_samples: bool) -> bool:
-        spent = self.max_calls or (self.calls if self.finished else math.inf)
+    def _extended_by(self, study: Study, settings: AnalysisSettings, uses_samples: bool) -> bool:
+        # An assessment cuts any plan to its budget. Planned afresh, its stages would share that out otherwise, and
+        # ask for other runs than it has made.
+        spent = self.max_calls or (self.calls if self.finished or study.is_assessment else math.inf)
         enough = settings.samples == self.samples or (settings.samples or 0) > (self.samples or math.inf)
         return (enough or not uses_samples) and (settings.max_calls or math.inf) >= spent
 

@@ -204,3 +204,14 @@ def test_a_deck_that_scatters_is_refused_early_and_no_method_is_advised_that_wou
     result = limen.run(in_process(LoadedBeam(tmp_path), noisy))
     assert result.beta is None and "scatter" in result.warning_codes and result.calls < 10
     assert "subset" not in " ".join(result.warnings)
+
+
+def test_a_true_or_false_constant_is_imported_as_people_write_it(tmp_path):
+    beam = LoadedBeam(tmp_path)
+    beam.edit('"mid"', "true")
+    beam.edit('"quarter"', "false")
+    cells = ["TRUE", "false", "1", "side"]
+    rows = [{"position": cell, "k": 4 + row, "P": 3, "sag": 0.5} for row, cell in enumerate(cells)]
+    status, out, err = call("import", beam.study, write(tmp_path / "runs.csv", rows), "--check", 0)
+    assert status == 0 and "Added 3 runs" in out and "1 rows have the constants of a test" in out, err
+    assert "Left out 1 rows with another value of position" in out

@@ -254,6 +254,10 @@ class RunTable:
 
     def _shows(self, index: int, value: object) -> Array:
         """Whether each cell of a column is this value of a constant. A list that is too short for it has None."""
+        if isinstance(value, bool):
+            self._read.add(index)
+            words = (str(value).lower(), str(int(value)), str(float(value)))
+            return np.array([row.cell(index).lower() in words for row in self._table.rows])
         if isinstance(value, int | float):
             empty = frozenset(row.number for row in self._table.rows if not row.cell(index))
             return self._column(index, empty if self.cases[1:] else frozenset()).shows(value)

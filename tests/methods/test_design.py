@@ -147,6 +147,16 @@ def test_the_verification_exposes_a_design_that_form_flatters():
     assert found.warnings[0].code == "target_missed"
 
 
+@pytest.mark.parametrize(("curvature", "is_missed"), [(0, False), (0.2, True)])
+def test_a_limit_state_without_an_interval_misses_only_by_more_than_the_error(curvature, is_missed):
+    design = {"parameters": {"a": {"lower": 0, "upper": 8}}, "constraints": {"sag": 3.0}, "verify": "guided-fs"}
+    g = {"sag": f"a + R - 10 - (S - 5) - {curvature} * (S - 5)^2", "crack": "R - 3"}
+    for seed in range(3):
+        found = drive(margin(design, g), seed=seed).estimate
+        assert found.details["constraints"]["sag"]["beta_interval"] is None
+        assert ("target_missed" in [each.code for each in found.warnings]) == is_missed
+
+
 def test_varying_components():
     study = pratt().varied({"D[3].mean": 3, "force[0]": 10, "D.std": 0.3})
     assert study.medians[2:5] == pytest.approx([2, 3, 2])

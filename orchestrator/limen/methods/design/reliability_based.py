@@ -37,6 +37,8 @@ _CONFIRMATION_SLACK = 10
 """In units of the noise: a fresh analysis may fall this far short of a target that the search just met."""
 _AMPLE_SURPLUS = 1.0
 """A beta that is this far above its target needs no verifying."""
+_LEAST_SHORTFALL = 0.001
+"""A beta that falls short of its target by less than this, the last digit shown, meets it."""
 _DESIGNS_PER_PARAMETER, _FURTHER_DESIGNS = 10, 5
 """About how many designs a search tries, which share its runs."""
 
@@ -67,8 +69,8 @@ async def design(context: Context) -> Estimate:
     if problem.cost is not None:
         details["cost"] = problem.cost(found.parameters)
     details |= {"constraints": rows, "method": table.method, "verify": table.verify}
-    warnings = [*_missed(rows, table.method, table.verify), *_unverified(context, rows, found.estimate, checked)]
-    warnings += [*found.estimate.warnings, *checked.warnings]
+    warnings = list(_missed(rows, checked, table.method, table.verify))
+    warnings += [*_unverified(context, rows, found.estimate, checked), *found.estimate.warnings, *checked.warnings]
     return replace(
         checked,
         warnings=tuple(dict.fromkeys(warnings)),
@@ -130,11 +132,16 @@ def _compare(targets: Targets, found: AssessedDesign, checked: Estimate) -> dict
     return rows
 
 
-def _missed(rows: dict[str, dict[str, Any]], method: str, verify: str) -> Iterator[Caveat]:
-    missed = []
+def _missed(rows: dict[str, dict[str, Any]], checked: Estimate, method: str, verify: str) -> Iterator[Caveat]:
+    """A limit state that has no interval of its own is allowed the error of the system's beta."""
+    error, missed = 0.0, []
+    if checked.beta is not None and checked.beta_interval and math.isfinite(checked.beta_interval[1]):
+        error = checked.beta_interval[1] - checked.beta
     for name, row in rows.items():
-        highest = row["beta_interval"][1] if row["beta_interval"] else row["beta"]
-        if highest is not None and highest < row["target_beta"]:
+        if row["beta"] is None:
+            continue
+        highest = row["beta_interval"][1] if row["beta_interval"] else row["beta"] + error
+        if highest < row["target_beta"] - _LEAST_SHORTFALL:
             missed.append(f"{name} ({row['beta']:.3f} for {row['target_beta']:.3f})")
     if missed:
         approximate = find_method(method).uses_gradients

@@ -70,8 +70,22 @@ def test_absolute_acceleration_in_xara(bench):
     assert record.responses == {"a": pytest.approx(3.15318)}, record.message
 
 
-def test_a_spectrum_in_xara(bench):
+@pytest.fixture(params=["tkinter", "tcinter"])
+def xara_on_either_tcl(request, tmp_path, monkeypatch):
+    """xara takes `tcinter` in a Python without `tkinter`, as Debian's is. That has none of Tcl's script library."""
     pytest.importorskip("opensees")
+    pytest.importorskip(request.param)
+    if request.param == "tcinter":
+        (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['tkinter'] = None")
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+
+
+def test_an_error_in_xara_is_reported_in_its_own_words(bench, xara_on_either_tcl):
+    record = bench.run(script(bench, "from opensees.openseespy import *" + BODY + "element('nonsense', 2, 1, 2)"))
+    assert record.outcome == "input_error" and '"element nonsense 2 1 2' in record.message, record.message
+
+
+def test_a_spectrum_in_xara(bench, xara_on_either_tcl):
     text = BODY + "analyze(4); mass(2, 4.0, 0.0); eigen('-fullGenLapack', 1)\n"
     text += "modalProperties(); responseSpectrumAnalysis(1, '-Tn', 0.0, 9.0, '-Sa', 5.0, 5.0)"
     record = bench.run(script(bench, "from opensees.openseespy import *" + text))

@@ -89,6 +89,7 @@ def test_tcl_without_a_package(bench, tmp_path, monkeypatch, hidden, needed):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a script")
 def test_the_executable_is_preferred(bench, tmp_path, monkeypatch):
+    pytest.importorskip("tkinter", reason="the stand-in needs Python's own Tcl")
     (tmp_path / "OpenSees").write_text(f"#!{PYTHON}\nprint('the executable', flush=True)\n{INTERPRETER}")
     (tmp_path / "OpenSees").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")

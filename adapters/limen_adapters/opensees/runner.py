@@ -61,6 +61,9 @@ class _ScriptRun:
         """Put hooks into a module that has just been imported, if it offers OpenSees' commands."""
         commands = vars(module)
         if module.__name__ == _XARA_INTERPRETER and "Interpreter" in commands:
+            if hasattr(tcl := commands.get("tkinter"), "_tcinter"):
+                # xara looks there for the class of Tcl's errors, and would report its absence in place of each.
+                vars(tcl).setdefault("_tkinter", vars(tcl)["_tcinter"])
             self._watch_xara(commands["Interpreter"])
         elif isinstance(analyze := commands.get("analyze"), types.BuiltinFunctionType) and "nodeDisp" in commands:
             if analyze not in self._watchers:

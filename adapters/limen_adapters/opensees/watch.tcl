@@ -1,6 +1,7 @@
 # Follows OpenSees in a Tcl interpreter, and notes the events that trace.py describes. watch.py is its twin.
 # tcl.py puts the request, with `history`, `probes`, `recorded`, `seed` and so on, in the namespace first. The runner
 # defines `note`, which takes an event as a line of JSON, and `members`, which looks a set up; and it calls `start`.
+# An interpreter may lack Tcl's script library, so nothing here uses what that defines, such as max() and min().
 namespace eval ::limen {
     # Whether the last analysis failed; empty once its model has ended.
     variable failed {}
@@ -309,7 +310,8 @@ namespace eval ::limen {
         note [words [linsert $args 0 $name]]
         set value [uplevel 1 [linsert $args 0 ::limen::real_$name]]
         if {$name eq "eigen"} {
-            variable modes [expr {max(1, [llength [apart $value]])}]
+            set found [llength [apart $value]]
+            variable modes [expr {$found ? $found : 1}]
             note [words [concat eigenvalues [apart $value]]]
         }
         hook

@@ -117,7 +117,7 @@ class EarlierRuns:
         """As `choose`, with the runs that serve only a test of the study's evidence."""
         numbers = set(self.choose(seed))
         for number, evidence in enumerate(self._study.evidence):
-            if evidence.margins.names & self._study.tables.responses.keys():
+            if evidence.uses_responses:
                 observed = self._study.varied({OBSERVATION: number})
                 numbers.update(EarlierRuns(self._journal, observed, self._model, self._excluded).choose(seed))
         return sorted(numbers)

@@ -32,7 +32,7 @@ def tried_evidence(study: Study, trials: CheckRuns, *, may_solve: bool) -> list[
         x = observed.space.to_physical(_median_point(study, evidence.year))
         run, margin = CheckRun(Record(outcome=Outcome.OK)), np.nan
         outcome: Outcome | None = None
-        if not evidence.margins.names & study.tables.responses.keys():
+        if not evidence.uses_responses:
             outcome, margin = Outcome.OK, float(observed.evaluate(x[None], {})[0][0])
         elif may_solve:
             run = trials.at(observed.inputs(x))

@@ -49,6 +49,8 @@ class CheckedEvidence:
     """Those that it gives another value."""
     year: float | None
     margins: Margins
+    uses_responses: bool
+    """Whether its `margins` need any of the solver's responses."""
 
 
 def observed_years(tables: StudyFile) -> list[float]:
@@ -96,7 +98,14 @@ def checked_evidence(study: _StudyParts, known: Collection[str]) -> list[Checked
         label = _label(entry, shown, year)
         checked.append(
             CheckedEvidence(
-                table=entry, key=key, label=label, held=held, constants=constants, year=year, margins=margins
+                table=entry,
+                key=key,
+                label=label,
+                held=held,
+                constants=constants,
+                year=year,
+                margins=margins,
+                uses_responses=bool(margins.names & study.tables.responses.keys()),
             )
         )
     return checked

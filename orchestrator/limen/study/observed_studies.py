@@ -34,12 +34,11 @@ def assessment_of(study: _Assessed, seen: Collection[str] | None) -> Assessment 
     """None for a study with neither. `seen` names what reaches the solver; it is None where there is no solver."""
     if not study.evidence and study.life is None:
         return None
-    responses = study.tables.responses.keys()
     # Without a solver, g stands in for one: each value of it is a run, and any input may matter to it.
     in_run = set(study.margins.names if seen is None else seen)
     load_cases, observations = {repr(([], [])): 0}, []
     for number, each in enumerate(study.evidence):
-        needs_runs = each.table.survived is not None if seen is None else bool(each.margins.names & responses)
+        needs_runs = each.table.survived is not None if seen is None else each.uses_responses
         run_columns = _columns(study, in_run)
         held = sorted(item for item in each.held.items() if item[0] in run_columns)
         constants = sorted(item for item in each.constants.items() if item[0] in in_run)
@@ -55,7 +54,7 @@ def assessment_of(study: _Assessed, seen: Collection[str] | None) -> Assessment 
                 known=None if needs_runs else _known(study.varied({OBSERVATION: number})),
             )
         )
-    is_known = seen is not None and not study.margins.names & responses
+    is_known = seen is not None and not study.margins.names & study.tables.responses.keys()
     return Assessment(observations=tuple(observations), life=study.life, known=_known(study) if is_known else None)
 
 

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from limen.caveats import Caveat, Code, with_cure
 from limen.methods.search.scale import FURTHEST_RELEVANT
 from limen.postprocess.lines import Lines
-from limen.probability.index import index_of, pf_of
+from limen.probability.index import half_width, index_of, pf_of
 from limen.probability.marginals import FARTHEST, Marginal
 from limen.probability.types import Array
 
@@ -76,7 +76,7 @@ class Reloading:
         if found.beta is None and not warnings:
             outcome = "never" if beta > 0 else "always"
             warnings.append(Caveat(Code.WHAT_IF_NOT_COVERED, f"{_UNCOVERED}: it {outcome} fails under it.", _CURE))
-        if found.beta is not None and not warnings and found.upper - lower > 2 * _ROUGH * max(abs(beta), 1):
+        if found.beta is not None and not warnings and half_width(beta, (lower, found.upper)) > _ROUGH:
             warnings.append(Caveat(Code.WHAT_IF_NOT_COVERED, f"{_POORLY}, so go by the interval.", _CURE))
         return Reloaded(found.beta, lower, found.upper, (*warnings, *self._inherited))
 

@@ -36,7 +36,8 @@ def _follow_driver() -> queue.SimpleQueue[str]:
     """The lines that the driver writes to standard input. The worker leaves when the driver's end is closed.
 
     On Windows, a thread that waits on a pipe blocks every other use of it, and numpy's and scipy's libraries look at
-    standard input as they load (numpy issue 24290). So the pipe is moved to a descriptor that nothing else knows.
+    standard input as they load (https://github.com/numpy/numpy/issues/24290). So the pipe is moved to a descriptor
+    that nothing else knows.
     """
     pipe = os.dup(0)
     with Path(os.devnull).open("rb") as nothing:

@@ -19,6 +19,8 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 if hasattr(providers, "_local_constants"):
     providers._get_local_constants = lambda: providers._local_constants
 
+pytest.register_assert_rewrite("calculix_decks")
+
 SLOW = Path(__file__).with_name("slow.txt")
 QUICK_SECONDS = 330
 """The summed time of the tests that are not slow. Two cores take about half of it, with their start."""
